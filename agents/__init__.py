@@ -1,0 +1,1 @@
+"""What happens to individuals: arrays, and the compiled kernels that change them."""

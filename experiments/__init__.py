@@ -1,0 +1,1 @@
+"""Many runs: ensembles, comparisons, sweeps, calibration, validation and studies."""

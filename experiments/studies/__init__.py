@@ -1,0 +1,1 @@
+"""Ready-made experiments, one short file each."""

@@ -1,0 +1,1 @@
+"""Paper, formula and agents side by side."""

@@ -1,0 +1,1 @@
+"""An agent-based HIV/AIDS microsimulation on partnership networks."""

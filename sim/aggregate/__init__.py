@@ -1,0 +1,1 @@
+"""Population-level models from five classic papers."""

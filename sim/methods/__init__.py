@@ -1,0 +1,1 @@
+"""Statistical methods for reported case counts."""
