@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,6 +27,10 @@ class Incubation(ABC):
     def cdf(self, years: ArrayLike) -> Floats:
         """Return the share who have developed AIDS within `years` of infection."""
 
+    def survival(self, years: ArrayLike) -> Floats:
+        """Return the share still free of AIDS `years` after infection."""
+        return 1 - self.cdf(years)
+
     def probabilities(self, periods: int, *, periods_per_year: int = 1, timing: Timing = "uniform") -> Floats:
         """Return the share of one period's infections diagnosed 0, 1, ... `periods` - 1 periods later.
 
@@ -37,18 +41,10 @@ class Incubation(ABC):
                 `start`, or at its `end` (so that none is diagnosed in it). `density` is Artzrouni
                 and Heilig's rule: the density at 1, 2, ... periods, cut off at 30 years and rescaled.
         """
-        length = 1 / periods_per_year
         if timing == "density":
             return self._rescaled_density(periods, periods_per_year)
-        moments = {
-            "uniform": (np.arange(_POINTS_IN_A_PERIOD) + 0.5) / _POINTS_IN_A_PERIOD,
-            "start": np.zeros(1),
-            "end": np.ones(1),
-        }
-        if timing not in moments:
-            raise InputError(f"There is no timing called '{timing}'. {suggest(timing, get_args(Timing))}")
-        elapsed = (np.arange(periods + 1)[:, None] - moments[timing]) * length
-        return np.diff(self.cdf(elapsed).mean(axis=1))
+        elapsed = (np.arange(periods + 1)[:, None] - infection_moments(timing)) / periods_per_year
+        return -np.diff(self.survival(elapsed).mean(axis=1)) + 0.0  # adding zero clears the sign of -0.0
 
     def _rescaled_density(self, periods: int, periods_per_year: int) -> Floats:
         years = np.arange(1, _DENSITY_HORIZON_YEARS * periods_per_year + 1) / periods_per_year
@@ -118,6 +114,10 @@ class Weibull(_ByMedian):
         """Return the share who have developed AIDS within `years` of infection."""
         return -np.expm1(-math.log(2) * self._in_medians(years) ** self.shape)
 
+    def survival(self, years: ArrayLike) -> Floats:
+        """Return the share still free of AIDS, precisely even where almost none are."""
+        return np.exp2(-(self._in_medians(years) ** self.shape))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Gamma(_ByMedian):
@@ -169,6 +169,18 @@ class Tabulated(Incubation):
 
 
 _FAMILIES: dict[str, type[_ByMedian]] = {"weibull": Weibull, "gamma": Gamma, "lognormal": LogNormal}
+
+
+def infection_moments(timing: Timing) -> Floats:
+    """Return the equally likely moments of infection, as fractions of the way through a period."""
+    moments = {
+        "uniform": (np.arange(_POINTS_IN_A_PERIOD) + 0.5) / _POINTS_IN_A_PERIOD,
+        "start": np.zeros(1),
+        "end": np.ones(1),
+    }
+    if timing not in moments:
+        raise InputError(f"The timing '{timing}' cannot be used here. {suggest(timing, moments)}")
+    return moments[timing]
 
 
 def _number(value: str, text: str) -> float:

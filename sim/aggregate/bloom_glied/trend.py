@@ -1,0 +1,138 @@
+"""Extrapolation: a quadratic in time, with a step where the case definition changed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from hivmix.aggregate import series
+from hivmix.aggregate.incubation import Floats
+from hivmix.errors import InputError
+
+_TERMS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuadraticTrend:
+    """Cases of `intercept + linear * T + quadratic * T**2`, plus `shift` from the date `shift_at`.
+
+    T counts periods, and is 1 in the one that begins at the decimal year `start`.
+    """
+
+    intercept: float
+    linear: float
+    quadratic: float
+    start: float
+    periods_per_year: int = 1
+    shift: float = 0.0
+    shift_at: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.shift and self.shift_at is None:
+            raise InputError("A level shift needs a date: give shift_at as well as shift.")
+
+    def project(self, *, until: int) -> pd.DataFrame:
+        """Return `period` and `cases` to the end of the year `until`. A falling curve goes below zero."""
+        periods = series.period_starts(self.start, self.periods_per_year, at_least=1, until=until)
+        return pd.DataFrame({"period": periods, "cases": self._cases(periods.size)})
+
+    def _design(self, periods: int) -> Floats:
+        return _design(periods, self.start, self.periods_per_year, self.shift_at)
+
+    def _cases(self, periods: int) -> Floats:
+        design = self._design(periods)
+        return design @ np.array([self.intercept, self.linear, self.quadratic, self.shift])[: design.shape[1]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TrendFit:
+    """A trend fitted by least squares to the cases `observed`."""
+
+    trend: QuadraticTrend
+    observed: Floats
+
+    @property
+    def r_squared(self) -> float:
+        """The share of the variance in the observed cases that the trend explains."""
+        return series.r_squared(self.observed, self.trend._cases(self.observed.size))
+
+    def project(self, *, until: int | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Return `period`, `observed`, `cases` and a prediction interval, `low` to `high`, none below 0."""
+        trend, known = self.trend, self.observed.size
+        periods = series.period_starts(trend.start, trend.periods_per_year, at_least=known, until=until)
+        design = trend._design(periods.size)
+        table = pd.DataFrame(
+            {"period": periods, "observed": series.placed(self.observed, at=0, length=periods.size)}
+        )
+        return table.join(
+            series.least_squares_prediction(design[:known], self.observed, design, level).clip(lower=0)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stability:
+    """Chow's test of one quadratic against two. A small `p_value` says that the trend changed."""
+
+    statistic: float
+    p_value: float
+    degrees_of_freedom: tuple[int, int]
+
+
+def fit_trend(
+    cases: ArrayLike, *, start: float, periods_per_year: int = 1, shift_at: float | None = None
+) -> TrendFit:
+    """Fit a quadratic in time to counts in consecutive periods.
+
+    Args:
+        cases: Diagnoses in each period, already adjusted for reporting delay.
+        start: The decimal year at which the first period begins.
+        periods_per_year: 1 for years, 4 for quarters, 12 for months.
+        shift_at: The decimal year from which the level may differ, to the nearest start of a period.
+    """
+    observed = series.checked_counts(cases, "cases", at_least=_TERMS + 1 + (shift_at is not None))
+    design = _design(observed.size, start, periods_per_year, shift_at)
+    if shift_at is not None and np.ptp(design[:, -1]) == 0:
+        raise InputError(f"A level shift at {shift_at:g} needs cases both before and after that date.")
+    intercept, linear, quadratic, *shift = np.linalg.lstsq(design, observed)[0].tolist()
+    trend = QuadraticTrend(
+        intercept=intercept,
+        linear=linear,
+        quadratic=quadratic,
+        start=start,
+        periods_per_year=periods_per_year,
+        shift=shift[0] if shift else 0.0,
+        shift_at=shift_at,
+    )
+    return TrendFit(trend=trend, observed=observed)
+
+
+def stability_test(
+    cases: ArrayLike, *, start: float, break_at: float, periods_per_year: int = 1
+) -> Stability:
+    """Test whether one quadratic holds both before and after the decimal year `break_at`."""
+    observed = series.checked_counts(cases, "cases", at_least=2 * _TERMS + 1)
+    before = series.periods_between(start, break_at, periods_per_year)
+    if not _TERMS <= before <= observed.size - _TERMS:
+        raise InputError(f"The stability test needs at least {_TERMS} periods on each side of {break_at:g}.")
+    joint = _unexplained(observed)
+    apart = _unexplained(observed[:before]) + _unexplained(observed[before:])
+    free = observed.size - 2 * _TERMS
+    # Counts that lie exactly on a quadratic leave only rounding error, whose ratio means nothing.
+    rounding = 1e-20 * max(float(observed @ observed), 1)
+    statistic = max(joint - apart - rounding, 0) / _TERMS / (max(apart, rounding) / free)
+    p_value = float(special.fdtrc(_TERMS, free, statistic))
+    return Stability(statistic=statistic, p_value=p_value, degrees_of_freedom=(_TERMS, free))
+
+
+def _design(periods: int, start: float, periods_per_year: int, shift_at: float | None) -> Floats:
+    time = np.arange(1.0, periods + 1)
+    unshifted = series.periods_between(start, start if shift_at is None else shift_at, periods_per_year)
+    powers = np.vander(time, _TERMS, increasing=True)
+    return powers if shift_at is None else np.column_stack([powers, time > unshifted])
+
+
+def _unexplained(observed: Floats) -> float:
+    time = np.arange(observed.size)
+    return float(np.sum((observed - np.polynomial.Polynomial.fit(time, observed, _TERMS - 1)(time)) ** 2))

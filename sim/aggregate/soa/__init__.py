@@ -1,0 +1,1 @@
+"""The Society of Actuaries' projections of 1989."""
