@@ -1,0 +1,282 @@
+"""Charts from tidy tables, in one style. Each returns a matplotlib Figure that pyplot knows nothing of.
+
+Arguments such as `x`, `series` and `panels` name columns. Labels keep the order in which they first appear.
+"""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+__all__ = ["PALETTE", "bars", "canvas", "heat_map", "lines", "literal", "to_svg"]
+
+# Okabe and Ito's colours, which stay distinct under the common forms of colour blindness, less the yellow.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+_DASHES = ("-", "--", ":", "-.")
+_INK = "#333a42"
+_WIDTH_INCHES = 9.0
+_MOST_COLUMNS = 3
+_MOST_CELLS_LABELLED = 144
+_STYLE: Any = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#9aa3ad",
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "figure.labelsize": 10,
+    "font.size": 10,
+    "grid.color": "#e4e8ec",
+    "legend.frameon": False,
+    "text.parse_math": True,
+    "text.usetex": False,
+    **dict.fromkeys(["axes.labelcolor", "text.color", "xtick.color", "ytick.color"], _INK),
+}
+
+
+def lines(
+    table: pd.DataFrame,
+    *,
+    x: str,
+    y: str,
+    series: str | None = None,
+    panels: str | None = None,
+    band: tuple[str, str] | None = None,
+    observed: pd.DataFrame | None = None,
+    x_label: str | None = None,
+    y_label: str | None = None,
+    share_y: bool = False,
+) -> Figure:
+    """Draw a line for each series, in a small chart for each panel.
+
+    `band` names the columns of an interval's two ends. `observed` is drawn on top as points. It has the
+    columns `x` and `y`, and those of `series` and `panels` that apply to it.
+    """
+    names = _levels(table, series)
+    with canvas(_levels(table, panels), share_y=share_y) as (figure, grid):
+        keys = {}
+        for panel, axes in grid.items():
+            for index, name in enumerate(names):
+                rows = _rows(table, (panels, panel), (series, name)).sort_values(x)
+                colour, dashes = _colour(index), _DASHES[index // len(PALETTE) % len(_DASHES)]
+                marker = "o" if len(rows) == 1 else ""
+                (line,) = axes.plot(rows[x], rows[y], color=colour, ls=dashes, lw=1.8, marker=marker)
+                if band:
+                    low, high = (rows[end].astype(float) for end in band)
+                    axes.fill_between(rows[x], low, high, color=colour, alpha=0.18, lw=0)
+                if series:
+                    keys[str(name)] = line
+            if observed is not None:
+                _draw_observed(axes, _rows(observed, (panels, panel)), x, y, series, names)
+            if axes.dataLim.y0 >= 0:
+                axes.set_ylim(bottom=0)
+            axes.grid(axis="y")
+            _number_ticks(axes.yaxis)
+            _position_ticks(axes.xaxis, table[x], most=8 if len(grid) == 1 else 4)
+        legend = list(keys.items())
+        if observed is not None and len(observed):
+            legend.append(("Observed", axes.plot([], [], "o", mfc="white", mec=_INK, ms=5)[0]))
+        _finish(figure, x_label or _words(x), y_label or _words(y), legend)
+    return figure
+
+
+def bars(
+    table: pd.DataFrame,
+    *,
+    label: str,
+    value: str,
+    series: str | None = None,
+    panels: str | None = None,
+    interval: tuple[str, str] | None = None,
+    value_label: str | None = None,
+) -> Figure:
+    """Draw a horizontal bar for each row. `interval` names the columns of its whisker's two ends."""
+    labels, names = _levels(table, label), _levels(table, series)
+    thickness = 0.72 / len(names)
+    height = 0.7 + len(labels) * (0.16 + 0.2 * len(names))
+    with canvas(_levels(table, panels), height=height, share_y=True) as (figure, grid):
+        keys = {}
+        for panel, axes in grid.items():
+            for index, name in enumerate(names):
+                rows = _rows(table, (panels, panel), (series, name))
+                places = pd.Index(labels).get_indexer(rows[label]) + (index + 0.5) * thickness - 0.36
+                drawn = axes.barh(places, rows[value].astype(float), thickness, color=_colour(index))
+                if interval:
+                    ends = rows[list(interval)].to_numpy(float).T
+                    axes.plot(ends, [places, places], color=_INK, lw=1.2, marker="|", ms=6)
+                if series and len(rows):
+                    keys[str(name)] = drawn
+            axes.axvline(0, color=_INK, lw=0.8)
+            axes.set_yticks(range(len(labels)), [literal(name, wrap=36) for name in labels])
+            axes.set_ylim(len(labels) - 0.5, -0.5)
+            axes.grid(axis="x")
+            axes.locator_params(axis="x", nbins=7 if len(grid) == 1 else 3)
+            _number_ticks(axes.xaxis)
+        _finish(figure, value_label or _words(value), "", list(keys.items()))
+    return figure
+
+
+def heat_map(
+    table: pd.DataFrame,
+    *,
+    x: str,
+    y: str,
+    value: str,
+    x_label: str | None = None,
+    y_label: str | None = None,
+    value_label: str | None = None,
+) -> Figure:
+    """Draw a coloured cell for each row. Values of both signs get a scale centred on zero."""
+    across, down = _levels(table, x), _levels(table, y)
+    cells = table.pivot(index=y, columns=x, values=value).reindex(index=down, columns=across).to_numpy(float)
+    finite = cells[np.isfinite(cells)]
+    scale: dict[str, Any] = {"cmap": "cividis"}
+    if (finite < 0).any() and (finite > 0).any():
+        scale = {"cmap": "RdBu_r", "vmin": -abs(finite).max(), "vmax": abs(finite).max()}
+    with canvas(height=min(7.0, 2.2 + 0.4 * len(down))) as (figure, grid):
+        axes = grid[None]
+        mesh = axes.pcolormesh(cells, **scale)
+        for axis, names in [(axes.xaxis, across), (axes.yaxis, down)]:
+            places = range(0, len(names), math.ceil(len(names) / 12))
+            axis.set_ticks([at + 0.5 for at in places], [literal(names[at], wrap=14) for at in places])
+        axes.invert_yaxis()
+        for (row, column), number in np.ndenumerate(cells):
+            if cells.size <= _MOST_CELLS_LABELLED and np.isfinite(number):
+                lightness = np.dot(mesh.cmap(mesh.norm(number))[:3], (0.3, 0.59, 0.11))
+                ink = "black" if lightness > 0.5 else "white"
+                text = _tick(float(f"{number:.3g}"))
+                axes.text(column + 0.5, row + 0.5, text, color=ink, ha="center", va="center")
+        _number_ticks(figure.colorbar(mesh, label=literal(value_label or _words(value))).ax.yaxis)
+        _finish(figure, x_label or _words(x), y_label or _words(y), [])
+    return figure
+
+
+@contextmanager
+def canvas(
+    panels: Sequence[Any] = (None,), *, height: float | None = None, share_y: bool = False
+) -> Iterator[tuple[Figure, dict[Any, Axes]]]:
+    """Give an empty figure in our style, and its axes by panel. `height` is a row's, in inches."""
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    columns = 2 if len(panels) == 4 else min(len(panels), _MOST_COLUMNS)
+    rows = math.ceil(len(panels) / columns)
+    height = height or (3.6 if len(panels) == 1 else 2.4)
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=(_WIDTH_INCHES, 0.6 + rows * height), layout="constrained")
+        # Without pyplot, a notebook has no other way to show a figure.
+        figure._repr_png_ = partial(_to_png, figure)  # type: ignore[attr-defined]
+        slots = figure.subplots(rows, columns, sharey=share_y, squeeze=False).ravel()
+        for spare in slots[len(panels) :]:
+            spare.remove()
+        grid = dict(zip(panels, slots, strict=False))
+        for panel, axes in grid.items():
+            if panel is not None:
+                axes.set_title(literal(panel, wrap=90 // columns))
+        yield figure, grid
+
+
+def literal(text: object, *, wrap: int = 90) -> str:
+    """Return a user's label in a form that matplotlib draws as it is, and never as mathematics."""
+    return textwrap.fill(re.sub(r"[\x00-\x1f]", " ", str(text)), wrap).replace("$", r"\$")
+
+
+def to_svg(figure: Figure) -> str:
+    """Return an `<svg>` element to put in a page. The same figure always gives the same text."""
+    import matplotlib as mpl
+
+    stream = io.StringIO()
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "hivmix"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text, in its own fonts.
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    svg = stream.getvalue()
+    return svg[svg.index("<svg") :]
+
+
+def _to_png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=110)
+    return stream.getvalue()
+
+
+def _levels(table: pd.DataFrame, column: str | None) -> list[Any]:
+    return (list(table[column].dropna().unique()) if column else []) or [None]
+
+
+def _rows(table: pd.DataFrame, *wanted: tuple[str | None, Any]) -> pd.DataFrame:
+    for column, level in wanted:
+        if column in table.columns:
+            table = table[table[column] == level]
+    return table
+
+
+def _colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+def _draw_observed(
+    axes: Axes, observed: pd.DataFrame, x: str, y: str, series: str | None, names: list[Any]
+) -> None:
+    owners = observed[series] if series in observed.columns else [None] * len(observed)
+    edges = [_colour(names.index(name)) if name is not None and name in names else _INK for name in owners]
+    if edges:
+        axes.scatter(observed[x], observed[y], s=24, c="white", edgecolors=edges, zorder=3, clip_on=False)
+
+
+def _number_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(_tick)
+
+
+def _position_ticks(axis: Axis, positions: pd.Series, *, most: int) -> None:
+    """Label years as 1990, never as 1,990 or 1990.5."""
+    from matplotlib.ticker import MaxNLocator
+
+    if positions.dtype.kind in "iuf":
+        is_whole = bool((positions % 1 == 0).all())
+        axis.set_major_locator(MaxNLocator(most, integer=is_whole, steps=[1, 2, 5, 10], min_n_ticks=1))
+        axis.set_major_formatter("{x:.10g}")
+    elif positions.dtype.kind != "M":
+        names = list(positions.unique())[:: math.ceil(positions.nunique() / most) or 1]
+        axis.set_ticks(names, [literal(name) for name in names])
+
+
+def _tick(number: float, _position: int | None = None) -> str:
+    return f"{round(number, 12) + 0.0:,.12g}"
+
+
+def _words(column: str) -> str:
+    text = re.sub(r"\b(aids|hiv)\b", lambda word: word[0].upper(), column.replace("_", " "))
+    return text[:1].upper() + text[1:]
+
+
+def _finish(figure: Figure, x_label: str, y_label: str, legend: list[tuple[str, Any]]) -> None:
+    panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    if len(panels) == 1:
+        panels[0].set(xlabel=literal(x_label), ylabel=literal(y_label, wrap=45))
+    else:
+        figure.supxlabel(literal(x_label))
+        figure.supylabel(literal(y_label, wrap=40))
+    if legend:
+        columns = max(1, 90 // (max(len(name) for name, _ in legend) + 7))
+        # Labels are set afterwards, because a legend leaves out any that start with an underscore.
+        box = figure.legend(
+            [key for _, key in legend], ["?"] * len(legend), loc="outside upper center", ncols=columns
+        )
+        for text, (name, _) in zip(box.get_texts(), legend, strict=True):
+            text.set_text(literal(name))
