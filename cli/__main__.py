@@ -1,0 +1,8 @@
+"""`python -m hivmix.cli` is the hivmix command."""
+
+import sys
+
+from hivmix.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,95 @@
+"""How every command ends: its tables, its report and a summary, in a folder that was checked at the start."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import shutil
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hivmix.cli import terminal
+from hivmix.cli.invocation import CURRENT
+from hivmix.cli.report import Report
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# These say how to run a job and not what it is, so they may change when it resumes.
+_HOW_TO_RUN = ("--workers", "--threads", "--cluster")
+
+
+class Output:
+    """A command's results. Make it first: it refuses an unusable `--out` before any work is done.
+
+    Args:
+        out: The value of `--out`.
+        overwrite: The value of `--overwrite`.
+        name: What to call the folder under `results/` if there is no `--out`, such as `run-us`.
+
+    Attributes:
+        store: A folder for `run_tasks` to keep finished runs in. The same command line finds it again,
+            and so resumes. It is removed once the results are saved.
+    """
+
+    def __init__(self, out: Path | None, *, overwrite: bool, name: str) -> None:
+        from hivmix.files.output import OutputFolder
+
+        self._invocation = CURRENT.get()
+        self._folder = OutputFolder(out, overwrite=overwrite, name=name)
+        self.store = self._folder.beside(f"resume-{_job_name(self._invocation.arguments)}")
+
+    def save(
+        self,
+        report: Report,
+        *,
+        files: Mapping[str, pd.DataFrame | str | bytes] | None = None,
+        write: Callable[[Path], object] | None = None,
+        summary: pd.DataFrame | None = None,
+        keep_store: bool = False,
+    ) -> Path:
+        """Write the folder, print the finding and return the folder's path.
+
+        Args:
+            report: Becomes report.html, with the warnings raised so far.
+            files: Contents by file name. A DataFrame is written as CSV.
+            write: Called with the folder, to write any other files in it.
+            summary: A short table to print under the finding.
+            keep_store: Keep the finished runs, so that repeating the command tries only those that failed.
+        """
+        from hivmix.files.output import write_csv, write_file
+
+        with self._folder.writing() as folder:
+            if write:
+                write(folder)
+            for name, content in (files or {}).items():
+                if isinstance(content, str | bytes):
+                    write_file(folder / name, content)
+                else:
+                    write_csv(folder / name, content)
+            names = sorted(file.name for file in folder.iterdir() if not file.name.startswith("."))
+            page = report.html(
+                command=self._invocation.command, warnings=self._invocation.warnings, files=names
+            )
+            write_file(folder / "report.html", page)
+        if not keep_store:
+            shutil.rmtree(self.store, ignore_errors=True)
+
+        terminal.say(report.finding, bold=True)
+        if summary is not None:
+            terminal.say()
+            terminal.show_table(summary)
+        terminal.say(f"\nReport: {self._folder.path / 'report.html'}")
+        if names:
+            terminal.say(f"Beside it: {', '.join(names)}")
+        return self._folder.path
+
+
+def _job_name(arguments: list[str]) -> str:
+    what_to_run = [
+        word
+        for before, word in zip(["", *arguments], arguments, strict=False)
+        if before not in _HOW_TO_RUN and word.partition("=")[0] not in (*_HOW_TO_RUN, "--overwrite")
+    ]
+    return hashlib.sha256(json.dumps(what_to_run).encode()).hexdigest()[:12]
