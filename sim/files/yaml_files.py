@@ -5,6 +5,7 @@ apply as the file is read, and YAML 1.1's surprises (`no` is false, `1e-3` is te
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -90,7 +91,7 @@ class _Reader:
         # A tab on an otherwise empty line cannot be seen and means nothing, but the parser refuses it.
         self.text = re.sub(r"(?m)^ *\t[ \t]*$", "", re.sub(r"\r\n?", "\n", text))
         self.source = source
-        self.events = yaml.parse(self.text, Loader=_Parser)
+        self.events: Iterator[Any] = yaml.parse(self.text, Loader=_Parser)
         self.lines: dict[KeyPath, int] = {}
         self.anchors: dict[str, Any] = {}
         self.values = 0
@@ -199,6 +200,9 @@ class _Reader:
         line = min(error.problem_mark.line + 1, len(lines)) if error.problem_mark else 1
         if re.match(r"[ -]*\t", lines[line - 1]):
             return self.error(line, "this is indented with a tab. Use spaces.")
+        if pasted := re.search(r"(?m)^[ -]*\w+:\xa0", "\n".join(lines[:line])):
+            line = self.text.count("\n", 0, pasted.end()) + 1
+            return self.error(line, "a non-breaking space follows the colon. Use an ordinary space.")
         began = error.context_mark.line + 1 if error.context_mark else line
         context = f" ({error.context} that starts on line {began})" if began < line else ""
         return self.error(

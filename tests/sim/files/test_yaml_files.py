@@ -70,6 +70,7 @@ def test_files_as_people_save_them_give_the_same_data_and_lines(read, content):
         ("a:\n\tb: 1\n", "line 2: .* tab"),
         ("a:\n  b: 1\n\tc: 1\n", "line 3: .* tab"),
         ("a:\n\xa0\xa0b: 1\n", "line 2: .* non-breaking"),
+        ("a:\xa01\nb: 2\n", "line 1: a non-breaking"),
         ("a: [1, 2\nb: 3\n", "line 2: .* starts on line 1"),
         ("a: 1\n---\nb: 2\n", "line 2: a second document"),
         ("a: !!python/object/apply:print [1]\n", "line 1: tags"),
