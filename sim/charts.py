@@ -256,7 +256,7 @@ def _position_ticks(axis: Axis, positions: pd.Series, *, most: int) -> None:
         axis.set_ticks(names, [literal(name) for name in names])
 
 
-def _tick(number: float, _position: int | None = None) -> str:
+def _tick(number: float, _position: float | None = None) -> str:
     return f"{round(number, 12) + 0.0:,.12g}"
 
 
