@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from hivmix.cli import terminal
@@ -20,6 +21,7 @@ class Invocation:
 
     arguments: list[str]
     warnings: list[str] = field(default_factory=list)
+    stores: list[Path] = field(default_factory=list)
 
     @property
     def command(self) -> str:
@@ -52,3 +54,5 @@ def invoked(arguments: list[str]) -> Iterator[None]:
             yield
     finally:
         CURRENT.reset(token)
+        for store in filter(Path.exists, invocation.stores):
+            terminal.note(f"Finished runs are kept in {store}. The same command takes up from there.")

@@ -39,6 +39,7 @@ class Output:
         self._invocation = CURRENT.get()
         self._folder = OutputFolder(out, overwrite=overwrite, name=name)
         self.store = self._folder.beside(f"resume-{_job_name(self._invocation.arguments)}")
+        self._invocation.stores.append(self.store)
 
     def save(
         self,
