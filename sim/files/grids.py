@@ -97,7 +97,7 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[Line]:
 def _clean(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).replace("\xa0", " ")
-    return text.strip()
+    return text.strip().removeprefix("'")  # Spreadsheets, and we, put an apostrophe before text like =1+1.
 
 
 def _as_text(value: object) -> str:
@@ -106,7 +106,7 @@ def _as_text(value: object) -> str:
     if isinstance(value, float):
         # A true number must never look like 1.234, which as text may mean a thousand.
         return re.sub(r"\.\d{3}$", r"\g<0>0", str(value).removesuffix(".0"))
-    return "" if value is None else _clean(str(value))
+    return "" if value is None else _clean(f"'{str(value).strip()}")
 
 
 def _typed_lines(rows: Iterable[Iterable[object]]) -> Iterator[Line]:

@@ -39,7 +39,7 @@ def evident_marks(texts: Iterable[str]) -> set[str]:
 
 
 def customary_mark(texts: Iterable[str], delimiter: str, *, counts: bool) -> str | None:
-    """Return the decimal mark of a column that has only 1,234 or 1.234 to go by, or None if it is in doubt."""
+    """Return the decimal mark of a column with only 1,234 or 1.234 to go by, or None if in doubt."""
     numbers = {text: found for text in texts if (found := readings(text))}
     doubtful = [text for text, found in numbers.items() if len(set(found.values())) > 1]
     plain = [found["."] for text, found in numbers.items() if text.isdigit()]

@@ -16,7 +16,8 @@ from hivmix.files.numbers import FOOTNOTE_MARKS, customary_mark, evident_marks, 
 
 _MOST_TITLE_ROWS = 100
 _NOTE = re.compile(
-    r"(# |[*†‡§¹²³©]+ ?[^\W\d_]|[(\[]\w[)\]] |(data )?(sources?|(foot)?notes?|last updated|data from)\b[^:]{0,20}:)",
+    r"(# |[*†‡§¹²³©]+ ?[^\W\d_]|[(\[]\w[)\]] "
+    r"|(data )?(sources?|(foot)?notes?|last updated|data from)\b[^:]{0,20}:)",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"((grand |sub-?)?totals?( ?[(,:].*| \d.*)?|sum|all (years|periods))", re.IGNORECASE)
@@ -70,6 +71,10 @@ class Table:
         place = "" if column is None else f", column {quote(self.headings[column])}"
         return InputError(f"{self.name}, row {line.number}{place}: {cause}")
 
+    def warn(self, message: str) -> None:
+        """Tell the user what was assumed about this table."""
+        warnings.warn(f"{self.name}: {message}", InputWarning, stacklevel=2)
+
     def find(self, names: Collection[str], what: str) -> int | None:
         """Return the one column that has any of these names, or None. `what` says what it would hold."""
         wanted = {key(name) for name in names}
@@ -90,7 +95,7 @@ class Table:
         """Return a function that reads a cell of these columns, which share one way of writing numbers."""
         texts = {line.cells[column] for line in self.lines for column in columns}
         marks = evident_marks(texts) or self._evident_marks
-        usual = {customary_mark(texts, self.delimiter, counts=counts)} if not marks else marks
+        usual = marks or {customary_mark(texts, self.delimiter, counts=counts)}
         decimal = next(iter(usual)) if len(usual) == 1 else None
         meanings = {text: readings(text) for text in texts}
 
@@ -168,6 +173,7 @@ def _data(lines: list[Line], header: Line, name: str) -> list[Line]:
     end = len(data)
     while end and _is_prose(data[end - 1]):
         end -= 1
+    end = end or len(data)  # A table may hold nothing but labels.
     if end < len(data) and data[end].number - 1 not in blank:
         message = f"{name}, row {data[end].number}: {quote(_first(data[end]))} was taken for a footnote."
         warnings.warn(message, InputWarning, stacklevel=2)

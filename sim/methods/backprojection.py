@@ -1,0 +1,110 @@
+"""Non-parametric back-projection: the EM algorithm, smoothed after each step (Becker and others, 1991)."""
+
+import numpy as np
+from scipy import linalg
+
+from hivmix.aggregate.bloom_glied import INCUBATION
+from hivmix.aggregate.incubation import Floats, Timing
+from hivmix.errors import InputError
+from hivmix.methods.problem import Estimate, Problem
+from hivmix.methods.uncertainty import Scatter, caution, noisy, summarise
+
+_LEAD_YEARS = 6
+_SMOOTHINGS = (0.25, 0.06, 0.015, 0.004, 0.001)
+_MOST_ITERATIONS = 20_000
+_TOLERANCE = 1e-3  # times the smoothing, since less smoothing takes smaller steps
+_TRIALS = 400
+_WOBBLE, _WOBBLE_YEARS = 0.7, 2.5  # how far, in logarithms, and for how long a trial strays from the estimate
+_HARDLY_SEEN = 0.1
+_TINY = 1e-300
+
+
+def smoother(size: int, weight: float) -> Floats:
+    """Return the matrix that gives each value's two neighbours this weight, rescaled at the ends."""
+    weights = (1 - 2 * weight) * np.eye(size) + weight * (np.eye(size, k=1) + np.eye(size, k=-1))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def back_project(cases: Floats, design: Floats, *, smoothing: float, tolerance: float) -> Floats:
+    """Return infections such that `design @ infections` is near `cases`, for each row of cases.
+
+    It starts from level infections, and stops when their relative change is under `tolerance`.
+    """
+    seen, smooth = design.sum(axis=0), smoother(design.shape[1], smoothing).T
+    shares = design / np.maximum(seen, _TINY)
+    infections = cases.sum(axis=-1, keepdims=True) / seen.sum() * np.ones(seen.size)
+    for _ in range(_MOST_ITERATIONS):
+        # Share each period's cases among the times of infection, then allow for those not yet seen.
+        ratios = cases / np.maximum(infections @ design.T, 1e-200)
+        before, infections = infections, (infections * (ratios @ shares)) @ smooth
+        if np.linalg.norm(infections - before) <= tolerance * np.linalg.norm(before):
+            break
+    return infections
+
+
+def backcalc(problem: Problem, *, smoothing: float | None = None, timing: Timing = "uniform") -> Estimate:
+    """Estimate infections with no set shape, and project cases as if infections then stay level.
+
+    `smoothing` is the weight that each year gives to each neighbour, from 0.001 to 0.25. The default is
+    the most that does not clearly worsen the fit.
+    """
+    if smoothing is not None and not _SMOOTHINGS[-1] <= smoothing <= _SMOOTHINGS[0]:
+        raise InputError(
+            f"The smoothing must be from {_SMOOTHINGS[-1]} to {_SMOOTHINGS[0]}, not {smoothing:g}."
+        )
+    incubation, per_year = problem.incubation or INCUBATION, problem.periods_per_year
+    lead = _LEAD_YEARS * per_year
+    known, periods = lead + problem.cases.size, lead + problem.periods
+    shares = incubation.probabilities(periods, periods_per_year=per_year, timing=timing)
+    if not shares[: lead + 1].sum() > 1e-9:
+        raise InputError(f"With this incubation nobody has AIDS within {_LEAD_YEARS} years of infection.")
+    # One unknown a year, joined by lines, whatever the period: the data hold no finer detail.
+    years = (np.arange(periods) - (known - 1)) / per_year
+    last_seen = -np.flatnonzero(shares > 1e-12)[0] / per_year
+    knots = np.arange(np.floor(years[0]), np.floor(last_seen) + 1)
+    to_infections = np.column_stack([np.interp(years, knots, unit) for unit in np.eye(knots.size)])
+    to_cases = linalg.toeplitz(shares, np.zeros(periods))
+    design = (to_cases @ to_infections)[lead:known]
+    weight, levels, scatter = _smoothest(
+        problem.cases, design, _SMOOTHINGS if smoothing is None else (smoothing,)
+    )
+    infections = to_infections @ levels
+    cases = to_cases @ infections
+
+    # Resampling alone would miss what smoothing hides. So invent epidemics near the estimate, give their
+    # cases to the same procedure, and see by what factors it misses them.
+    rng = np.random.default_rng(problem.seed)
+    truths = infections * np.exp(_wobbles(years, rng))
+    dispersion = scatter.draw(rng, _TRIALS)
+    counts = noisy(truths @ to_cases.T, dispersion, rng)
+    found = back_project(counts[:, lead:known], design, smoothing=weight, tolerance=_TOLERANCE * weight)
+    found = found @ to_infections.T
+    case_draws = (cases + 1) * (counts + 1) / (found @ to_cases.T + 1) - 1
+    infection_draws = (infections + 1) * (truths + 1) / (found + 1) - 1
+
+    if unseen := int(np.sum(shares[:known].cumsum() < _HARDLY_SEEN * incubation.cdf(np.inf))):
+        caution(
+            f"Under {_HARDLY_SEEN:.0%} of infections in the last {unseen / per_year:.2g} years of the data "
+            "have shown as cases. Smoothing sets those estimates, more than the data do."
+        )
+    parameters: dict[str, float | str] = {"smoothing": weight, "incubation": str(incubation)}
+    return summarise(problem, scatter, (cases, case_draws), (infections, infection_draws), parameters)
+
+
+def _smoothest(cases: Floats, design: Floats, weights: tuple[float, ...]) -> tuple[float, Floats, Scatter]:
+    """Return the most smoothing whose fit is within chance of the best, with its infections and scatter."""
+    fits = [
+        back_project(cases, design, smoothing=weight, tolerance=_TOLERANCE * weight) for weight in weights
+    ]
+    # A long incubation blurs so much that the cases fix only a few features of the infections.
+    parameters = min(3 + design.shape[1] / 10, cases.size / 2)
+    scatters = [Scatter.of(cases, design @ levels, parameters) for levels in fits]
+    allowed = min(scatters).chi_square + 2 * min(scatters).dispersion
+    return next(fit for fit in zip(weights, fits, scatters, strict=True) if fit[2].chi_square <= allowed)
+
+
+def _wobbles(years: Floats, rng: np.random.Generator) -> Floats:
+    """Return smooth random curves about 0, a row for each trial."""
+    centres = np.arange(years[0] - 3 * _WOBBLE_YEARS, years[-1] + 3 * _WOBBLE_YEARS)
+    bumps = np.exp(-(((centres[:, None] - years) / _WOBBLE_YEARS) ** 2))
+    return _WOBBLE * rng.standard_normal((_TRIALS, centres.size)) @ (bumps / np.linalg.norm(bumps, axis=0))

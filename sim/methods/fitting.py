@@ -1,0 +1,205 @@
+"""Fitting a projection method to a user's counts, group by group."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hivmix.aggregate.incubation import Incubation
+from hivmix.errors import InputError, InputWarning, suggest
+from hivmix.files.grids import Source
+from hivmix.files.periods import Period, last_day, last_whole
+from hivmix.files.series import Series, read_series
+from hivmix.methods.backprojection import backcalc
+from hivmix.methods.logistic import logistic
+from hivmix.methods.periods import dated, period_labels
+from hivmix.methods.problem import Estimate, Method, Problem
+from hivmix.methods.regressions import index, trend
+from hivmix.methods.uncertainty import caution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS: dict[str, Callable[..., Estimate]] = {
+    "logistic": logistic,
+    "backcalc": backcalc,
+    "trend": trend,
+    "index": index,
+}
+MOST_YEARS = 100
+
+_YEARS_AHEAD = 5
+_MOST_PANELS = 24
+_COLUMNS = ("cases", "low", "high", "infections", "infections_low", "infections_high")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit:
+    """A method's account of a series of counts, and its projection.
+
+    Attributes:
+        estimates: `period`, `observed`, `cases`, `low`, `high`, `infections`, `infections_low`,
+            `infections_high`, and then any columns of `groups`. It begins with the first infections.
+        parameters: What was fitted or assumed, with a row for each group.
+        groups: The columns that name the groups.
+        level: The intervals' level.
+    """
+
+    estimates: pd.DataFrame
+    parameters: pd.DataFrame
+    groups: list[str]
+    level: float
+
+    def plot(self, measure: str = "cases") -> "Figure":
+        """Draw `cases` or `infections` with their interval, in a panel for each of the first 24 groups."""
+        from hivmix import charts
+
+        bands = {"cases": ("low", "high"), "infections": ("infections_low", "infections_high")}
+        if measure not in bands:
+            raise InputError(f"There is no measure called '{measure}'. {suggest(measure, bands)}")
+        names = self.estimates[self.groups].to_numpy().tolist()
+        table = dated(self.estimates).assign(panel=[", ".join(name) for name in names])
+        table = table[table["panel"].isin(table["panel"].unique()[:_MOST_PANELS])]
+        observed = table.assign(cases=table["observed"]).dropna(subset="cases")
+        return charts.lines(
+            table,
+            x="year",
+            y=measure,
+            panels="panel" if self.groups else None,
+            band=bands[measure],
+            observed=observed if measure == "cases" else None,
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.estimates)
+
+    def _repr_html_(self) -> str:
+        return self.estimates.round(1).to_html(index=False, max_rows=60, na_rep="")
+
+
+def fit(
+    method: str | Method,
+    data: Source,
+    *,
+    until: int | None = None,
+    through: str | int | None = None,
+    incubation: Incubation | str | None = None,
+    column: str | None = None,
+    by: Sequence[str] | None = None,
+    where: Mapping[str, object] | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    **options: Any,
+) -> Fit:
+    """Fit a method to yearly, quarterly or monthly counts of cases, and project them.
+
+    Args:
+        method: `logistic`, `backcalc`, `trend`, `index`, or a function from a `Problem` to an `Estimate`.
+        data: A file or DataFrame of counts by period, already adjusted for reporting delay.
+        until: The last year to project. The default is five years after the data.
+        through: The last period to fit. Later counts are shown beside the projection.
+        incubation: The time from infection to AIDS, such as `weibull:median=10,shape=2.1`.
+        column: The column of counts, where its heading does not show it.
+        by: The columns that make the groups. Counts are summed over other group columns.
+        where: Keep only the rows with these values in these columns.
+        level: The intervals' level.
+        seed: The seed of the simulation behind the intervals.
+        **options: The method's own: `criterion` (logistic), `smoothing` (backcalc), `curve` (trend),
+            `cohort` (index) and `timing` (all but trend).
+    """
+    if isinstance(method, str):
+        method = _named(method, options)
+    if method is trend and incubation is not None:
+        caution("A trend makes no use of the incubation.")
+    incubation = Incubation.parse(incubation) if isinstance(incubation, str) else incubation
+    posed = partial(Problem, incubation=incubation, level=level, seed=seed)
+    estimates, parameters, cautions, failures = [], [], dict[str, list[str]](), []
+    all_series = read_series(data, column=column, by=by, where=where)
+    for series in all_series:
+        label = ", ".join(series.group.values())
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InputWarning)
+            try:
+                problem = _problem(series, through, until, posed)
+                estimate = method(problem, **options)
+            except InputError as error:
+                failures.append((label, error))
+                continue
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            cautions.setdefault(message, []).append(label)
+        estimates.append((series.group, _table(series, problem, estimate)))
+        parameters.append((series.group, pd.DataFrame([estimate.parameters])))
+    if not estimates:
+        raise failures[0][1]
+    for label, cause in failures:
+        caution(f"{label} was left out. {cause}")
+    for message, labels in cautions.items():
+        caution(message if len(labels) == len(all_series) else f"{'; '.join(labels)}: {message}")
+    taken = {*estimates[0][1], *parameters[0][1], "year", "panel"}
+    groups = {name: f"{name}_group" if name in taken else name for name in all_series[0].group}
+
+    def joined(tables: list[tuple[dict[str, str], pd.DataFrame]]) -> pd.DataFrame:
+        named = (table.assign(**{groups[name]: group[name] for name in group}) for group, table in tables)
+        return pd.concat(named, ignore_index=True)
+
+    return Fit(
+        estimates=joined(estimates), parameters=joined(parameters), groups=[*groups.values()], level=level
+    )
+
+
+def _named(name: str, options: Mapping[str, object]) -> Method:
+    if name not in METHODS:
+        raise InputError(f"There is no method called '{name}'. {suggest(name, METHODS)}")
+    allowed = list(inspect.signature(METHODS[name]).parameters)[1:]
+    for option in options:
+        if option not in allowed:
+            raise InputError(f"The method {name} has no option '{option}'. {suggest(option, allowed)}")
+    return METHODS[name]
+
+
+def _problem(
+    series: Series, through: str | int | None, until: int | None, posed: Callable[..., Problem]
+) -> Problem:
+    first = series.first
+    if through is not None:
+        kept = last_whole(last_day(str(through), "--through"), first.per_year).number - first.number + 1
+        series = replace(series, counts=series.counts[: max(kept, 0)])
+    last_year = int(series.last.start)
+    until = last_year + _YEARS_AHEAD if until is None else int(until)
+    if until < last_year:
+        raise InputError(f"--until {until} is before the data end. To fit fewer periods, use --through.")
+    if until - first.start >= MOST_YEARS:
+        raise InputError(f"{first} to {until} is longer than the limit of {MOST_YEARS} years.")
+    ahead = (until + 1) * first.per_year - series.last.number - 1
+    problem = posed(cases=series.counts, start=first.start, periods_per_year=first.per_year, ahead=ahead)
+    _check_last_count(problem, series.last)
+    return problem
+
+
+def _check_last_count(problem: Problem, period: Period) -> None:
+    earlier, previous, last = problem.cases[-3:]
+    expected = previous * min(previous / max(earlier, 1), 1)
+    if last < 0.85 * expected and expected - last > 2 * np.sqrt(expected + last):
+        caution(
+            f"The last count ({last:,.0f} in {period}) is well below the one before, and may be incomplete. "
+            f"Adjust it with adjust-delay, or leave it out with --through {period.later(-1)}."
+        )
+
+
+def _table(series: Series, problem: Problem, estimate: Estimate) -> pd.DataFrame:
+    periods = max(
+        problem.periods, len(estimate.cases), len(() if estimate.infections is None else estimate.infections)
+    )
+    lead = periods - problem.periods
+    observed = np.concatenate([np.full(lead, np.nan), series.counts, np.full(problem.ahead, np.nan)])[
+        :periods
+    ]
+    values = {name: estimate.column(name, periods) for name in _COLUMNS}
+    return pd.DataFrame(
+        {"period": period_labels(series.first.later(-lead), periods), "observed": observed, **values}
+    )

@@ -1,0 +1,135 @@
+"""Cases regressed on time (a trend) or on what a cohort's infections would lead to (the case index)."""
+
+import warnings
+
+import numpy as np
+
+from hivmix.aggregate import bloom_glied
+from hivmix.aggregate.incubation import Floats, Timing
+from hivmix.errors import InputError, suggest
+from hivmix.files.grids import Source
+from hivmix.files.series import read_series
+from hivmix.methods.problem import Estimate, Problem
+from hivmix.methods.uncertainty import DRAWS, LARGEST, Scatter, caution, check_points, noisy, summarise
+
+_TERMS = {"log-linear": 2, "log-quadratic": 3, "quadratic": 3}
+_COHORTS = {"hbm": "men in San Francisco", "btbp": "people with haemophilia"}
+
+
+def trend(problem: Problem, *, curve: str = "log-quadratic") -> Estimate:
+    """Extrapolate a Poisson `log-linear` or `log-quadratic` curve, or Bloom and Glied's `quadratic`."""
+    if curve not in _TERMS:
+        raise InputError(f"There is no curve called '{curve}'. {suggest(curve, _TERMS)}")
+    check_points(problem, _TERMS[curve])
+    known, rng = problem.cases.size, np.random.default_rng(problem.seed)
+    if curve == "quadratic":
+        fitted = bloom_glied.fit_trend(problem.cases, start=0).trend
+        design = np.vander(np.arange(1.0, problem.periods + 1), 3, increasing=True)
+        best = np.array([fitted.intercept, fitted.linear, fitted.quadratic])
+        scatter, _, draws = _least_squares_draws(problem, design, best, rng)
+        terms = dict(zip(("intercept", "linear", "quadratic"), best.tolist(), strict=True))
+        return summarise(
+            problem, scatter, (_not_negative(design @ best), draws), None, {"curve": curve} | terms
+        )
+    if np.count_nonzero(problem.cases) < _TERMS[curve]:
+        raise InputError(f"A {curve} curve needs cases in at least {_TERMS[curve]} periods.")
+    years = np.arange(1, problem.periods + 1) / problem.periods_per_year
+    design = np.vander(years, _TERMS[curve], increasing=True)
+    best, covariance = _poisson_regression(problem.cases, design[:known])
+    cases = np.exp(np.minimum(design @ best, np.log(LARGEST)))
+    scatter = Scatter.of(problem.cases, cases[:known], best.size)
+    dispersion = scatter.draw(rng)
+    errors = rng.multivariate_normal(np.zeros(best.size), covariance, DRAWS, check_valid="ignore")
+    means = np.exp(np.minimum((best + errors * np.sqrt(dispersion)) @ design.T, np.log(LARGEST)))
+    terms = dict(zip(("intercept", "linear", "quadratic"), best.tolist(), strict=False))
+    return summarise(problem, scatter, (cases, noisy(means, dispersion, rng)), None, {"curve": curve} | terms)
+
+
+def _poisson_regression(counts: Floats, design: Floats) -> tuple[Floats, Floats]:
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # It takes an exact fit for a fault.
+        try:
+            result = GLM(counts, design, family=Poisson()).fit()
+        except ValueError:
+            raise InputError("These counts are too irregular for a Poisson curve. Try a quadratic.") from None
+    return result.params, result.cov_params()
+
+
+def index(problem: Problem, *, cohort: Source = "hbm", timing: Timing = "uniform") -> Estimate:
+    """Scale the cases that a cohort's infections would lead to, so that they match the observed ones.
+
+    `cohort` is a table of new infections by period, or Bloom and Glied's `hbm` or `btbp`. After its
+    last period, infections stay at that level.
+    """
+    check_points(problem, 2)
+    incubation, per_year = problem.incubation or bloom_glied.INCUBATION, problem.periods_per_year
+    infections = _cohort_infections(cohort, problem)
+    start = problem.start - (infections.size - problem.periods) / per_year
+    values = bloom_glied.case_index(
+        infections, start=start, periods_per_year=per_year, incubation=incubation, timing=timing
+    )
+    fitted = bloom_glied.fit_index(problem.cases, start=problem.start, index=values)
+    if fitted.coefficient <= 0:
+        raise InputError(
+            "Cases fall as the index rises, so this cohort does not describe them. Give --cohort."
+        )
+    design = np.vander(values.to_numpy()[-problem.periods :], 2, increasing=True)
+    best = np.array([fitted.intercept, fitted.coefficient])
+    scatter, plausible, draws = _least_squares_draws(
+        problem, design, best, np.random.default_rng(problem.seed)
+    )
+    return summarise(
+        problem,
+        scatter,
+        (_not_negative(design @ best), draws),
+        (fitted.coefficient * infections, plausible[:, 1:] * infections),
+        {"intercept": fitted.intercept, "coefficient": fitted.coefficient, "incubation": str(incubation)},
+    )
+
+
+def _cohort_infections(cohort: Source, problem: Problem) -> Floats:
+    """Return the cohort's infections in the problem's periods, from whichever begins first."""
+    if isinstance(cohort, str) and cohort in _COHORTS:
+        caution(
+            f"The index takes infections to have followed those of Bloom and Glied's {_COHORTS[cohort]}. "
+            "If yours did not, give your own with --cohort."
+        )
+        cohort = bloom_glied.cohort_infections(cohort).reset_index()
+    series, *others = read_series(cohort)
+    if others:
+        raise InputError(f"The cohort's table must hold one series, and has {len(others) + 1}.")
+    per_year = problem.periods_per_year
+    monthly = np.repeat(series.counts, months := 12 // series.first.per_year) / months
+    first, start = series.first.number * months, round(problem.start * per_year)
+    earliest = min(first * per_year // 12, start)
+    places = np.arange(earliest * 12 // per_year, (start + problem.periods) * 12 // per_year) - first
+    spread = np.where(places < 0, 0, monthly[np.clip(places, 0, monthly.size - 1)])
+    return spread.reshape(-1, 12 // per_year).sum(axis=1)
+
+
+def _least_squares_draws(
+    problem: Problem, design: Floats, best: Floats, rng: np.random.Generator
+) -> tuple[Scatter, Floats, Floats]:
+    """Return the scatter, plausible coefficients and plausible counts of an unweighted regression.
+
+    The textbook interval takes every count to vary alike, and so is too narrow where counts are largest.
+    """
+    known = design[: problem.cases.size]
+    fitted, solve = known @ best, np.linalg.pinv(known)
+    variance = np.maximum((fitted + problem.cases) / 2, 1)
+    # Each residual also carries the error of the fitted line, which can dwarf a small count's own.
+    residual_variance = (np.eye(fitted.size) - known @ solve) ** 2 @ variance
+    free = fitted.size - best.size
+    scatter = Scatter(float(np.mean((problem.cases - fitted) ** 2 / residual_variance)) * free, free)
+    dispersion = scatter.draw(rng)
+    plausible = best + rng.normal(0, np.sqrt(dispersion * variance)) @ solve.T
+    return scatter, plausible, noisy(plausible @ design.T, dispersion, rng)
+
+
+def _not_negative(cases: Floats) -> Floats:
+    if cases[-1] < 0:
+        caution("The fitted curve falls below zero. Those periods are shown as 0.")
+    return np.maximum(cases, 0)
