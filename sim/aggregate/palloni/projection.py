@@ -1,0 +1,211 @@
+"""The age-structured healthy, infected and AIDS model, run forward in time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from hivmix.aggregate.checks import numbers, positive, whole
+from hivmix.aggregate.incubation import Floats
+from hivmix.aggregate.palloni.cohorts import Cohorts, People
+from hivmix.aggregate.palloni.force import (
+    AgeGap,
+    AgePreference,
+    Equation8,
+    Transmission,
+    partner_ages,
+    ratio,
+)
+from hivmix.aggregate.palloni.rates import ADULT_AGES, NaturalHistory, Steps, VitalRates, averages, knots
+from hivmix.aggregate.palloni.stable import stable_population
+
+_FLOWS = ("births", "infected_births", "deaths", "new_infections", "new_aids_cases", "aids_deaths")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeModel:
+    """Equation 3 for two sexes, starting from the stable population without HIV.
+
+    Attributes:
+        vital: Births and deaths without HIV.
+        force: A `Transmission` (equations 8 and 9), or fixed yearly rates of infection by age.
+        history: The course of infection.
+        age_preference: Partners' ages, and so fathers' ages.
+        initial_prevalence: The share of those aged 15 to 49 who are newly infected at the start.
+        population: The number of people at the start.
+        steps_per_year: Also the number of age cells in a year.
+    """
+
+    vital: VitalRates
+    force: Transmission | Steps = 0.0
+    history: NaturalHistory = field(default_factory=NaturalHistory)
+    age_preference: AgePreference = field(default_factory=AgeGap)
+    initial_prevalence: float = 0.01
+    population: float = 1_000_000
+    steps_per_year: int = 4
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.force, Transmission):
+            knots("force", self.force)
+        numbers("initial_prevalence", self.initial_prevalence, high=1)
+        positive("population", self.population)
+        object.__setattr__(self, "steps_per_year", whole("steps_per_year", self.steps_per_year))
+
+    def project(self, *, years: int) -> pd.DataFrame:
+        """Return a row for each year from 0: stocks at its end, events during it, and summary measures.
+
+        `new_infections` leaves out `infected_births`. Prevalence is among those aged 15 to 49, and each
+        of several groups has its own `adult_prevalence_NAME`. `life_expectancy` is that of the year's rates.
+        """
+        years = whole("years", years)
+        run = _Run(self)
+        rows = [run.stocks() | dict.fromkeys(_FLOWS, 0.0)]
+        steps = run.steps()
+        for _ in range(years):
+            flows: dict[str, float] = defaultdict(float)
+            for events in islice(steps, self.steps_per_year):
+                for name, value in events.items():
+                    flows[name] += value
+            flows["life_expectancy"] /= self.steps_per_year
+            rows.append(run.stocks() | flows)
+        table = pd.DataFrame(rows).rename_axis("year")
+        return table.assign(growth_rate=np.log(table["population"]).diff())
+
+    def by_age(self, *, year: int) -> pd.DataFrame:
+        """Return the `healthy`, the `infected` and those with `aids`, by group, sex and age, in `year`."""
+        run = _Run(self)
+        for _ in islice(run.steps(), whole("year", year, low=0) * self.steps_per_year):
+            pass
+        people = run.people
+        states = {
+            "healthy": people.healthy,
+            "infected": people.infected.sum(axis=-1) + people.children,
+            "aids": people.aids,
+        }
+        ages = range(run.cohorts.ages.size // self.steps_per_year)
+        index = pd.MultiIndex.from_product(
+            [run.names, ["female", "male"], ages], names=["group", "sex", "age"]
+        )
+        columns = {name: cells.reshape(-1, self.steps_per_year).sum(axis=1) for name, cells in states.items()}
+        return pd.DataFrame(columns, index=index).reset_index()
+
+    def orphanhood(self, *, year: int, under: int = 10) -> pd.Series:
+        """Return the shares of children `under` an age, in `year`, whose `mother` or `father` is dead.
+
+        The model has no couples, so `either` takes the two deaths as independent. `year` is at least
+        `under`, so that the run has seen each child born.
+        """
+        under = whole("under", under)
+        year = whole("year", year, low=under)
+        run = _Run(self)
+        cohorts, steps = run.cohorts, run.steps()
+        for _ in islice(steps, (year - under) * self.steps_per_year):
+            pass
+        grown = averages({ADULT_AGES[0]: 1}, cohorts.edges)
+        fathers_ages = partner_ages(self.age_preference, cohorts.ages, grown)[0]
+        # Parents, counted once for each child who will be alive in `year`, live on as a population of
+        # their own. They join at the steps' ends, so the first and last to join count half.
+        parents, children = cohorts.nobody(len(run.names)), np.zeros(2)
+        last = under * self.steps_per_year
+        for to_go in range(last, -1, -1):
+            age = np.array(to_go * cohorts.width)
+            lives = self.vital.birth_shares @ self.vital.survival(age) * (0.5 if to_go in (0, last) else 1)
+            infected_lives = lives * (
+                1 - self.history.mother_to_child * (1 - self.history.child_survival(age))
+            )
+            healthy, infected = run.people.healthy, run.people.infected
+            per_healthy, per_infected = np.zeros((2, 2, cohorts.ages.size))
+            per_healthy[0], per_infected[0] = lives * run.fertility, infected_lives * run.fertility
+            aids_free = healthy.sum(axis=0), infected.sum(axis=(0, -1))
+            born = per_healthy[0] * aids_free[0][0] + per_infected[0] * aids_free[1][0]
+            per_healthy[1] = per_infected[1] = ratio(born @ fathers_ages, aids_free[0][1] + aids_free[1][1])
+            parents.healthy += healthy * per_healthy
+            parents.infected += infected * per_infected[..., None]
+            children += (per_healthy * aids_free[0] + per_infected * aids_free[1]).sum(axis=-1)
+            if to_go:
+                next(steps)
+                parents, _ = cohorts.advance(parents, run.last_force)
+        mother, father = 1 - parents.total.sum(axis=(0, 2)) / children
+        return pd.Series({"mother": mother, "father": father, "either": 1 - (1 - mother) * (1 - father)})
+
+
+class _Run:
+    """The state of one projection."""
+
+    def __init__(self, model: AgeModel) -> None:
+        self.model = model
+        self.cohorts = cohorts = Cohorts(model.vital, model.history, model.steps_per_year)
+        self.fertility = averages(model.vital.fertility, cohorts.edges)
+        self._adult = averages({ADULT_AGES[0]: 1, ADULT_AGES[1]: 0}, cohorts.edges)
+        if isinstance(model.force, Transmission):
+            shares = {group.name: group.share for group in model.force.groups}
+            self._force = Equation8(model.force, model.age_preference, cohorts.edges).__call__
+        else:
+            shares, fixed = {"all": 1.0}, averages(model.force, cohorts.edges)
+            self._force = lambda healthy, infected: fixed
+        self.names = list(shares)
+        self._newborn = np.outer(list(shares.values()), model.vital.birth_shares)
+        self.last_force = np.zeros(cohorts.ages.size)
+
+        growth = stable_population(model.vital).growth_rate
+        everyone = self._newborn[..., None] * cohorts.survival * np.exp(-growth * cohorts.ages)
+        everyone *= model.population / everyone.sum()
+        self.people = cohorts.nobody(len(shares))
+        self.people.infected[..., 0] = everyone * self._adult * model.initial_prevalence
+        self.people.healthy = everyone - self.people.infected[..., 0]
+
+    def steps(self) -> Iterator[dict[str, float]]:
+        """Advance one step at a time, and yield its events."""
+        cohorts = self.cohorts
+        while True:
+            before = self.people
+            # Heun's method along each cohort: average the force now and a step older, a step later.
+            now = self._force(before.healthy, before.infected)
+            guess, _ = cohorts.advance(before, now)
+            self.last_force = (now + np.roll(self._force(guess.healthy, guess.infected), -1, axis=-1)) / 2
+            after, events = cohorts.advance(before, self.last_force)
+
+            births, infected_births = (
+                (self._birth_rates(before) + self._birth_rates(after)) / 2 * cohorts.width
+            )
+            newborn = self._newborn * cohorts.survival[:, 0]
+            after.healthy[..., 0] = newborn * (births - infected_births)
+            after.children[..., 0] = newborn * infected_births * cohorts.child_survival[0]
+            early_deaths = newborn.sum() * infected_births * (1 - cohorts.child_survival[0])
+            self.people = after
+
+            started, ended = before.total.sum(axis=0), after.total.sum(axis=0)
+            entering = np.column_stack([births * self.model.vital.birth_shares, started[:, :-1]])
+            survival = ratio(ended, entering).cumprod(axis=-1)
+            yield {
+                "births": births,
+                "infected_births": infected_births,
+                "deaths": started.sum() + births - ended.sum(),
+                "new_infections": events["new_infections"].sum(),
+                "new_aids_cases": events["new_aids_cases"].sum() + early_deaths,
+                "aids_deaths": events["aids_deaths"].sum() + early_deaths,
+                "life_expectancy": self.model.vital.birth_shares @ survival.sum(axis=-1) * cohorts.width,
+            }
+
+    def stocks(self) -> dict[str, float]:
+        """Return the present numbers and prevalences."""
+        people = self.people
+        total, with_hiv = people.total, people.with_hiv
+        adults, infected = (total @ self._adult).sum(axis=1), (with_hiv @ self._adult).sum(axis=1)
+        by_group = dict(zip(self.names, ratio(infected, adults), strict=True)) if len(adults) > 1 else {}
+        return {
+            "population": total.sum(),
+            "living_with_hiv": with_hiv.sum(),
+            "living_with_aids": people.aids.sum(),
+            "adult_prevalence": infected.sum() / adults.sum(),
+            "adult_aids_prevalence": (people.aids @ self._adult).sum() / adults.sum(),
+        } | {f"adult_prevalence_{name}": share for name, share in by_group.items()}
+
+    def _birth_rates(self, people: People) -> Floats:
+        """Return births a year: all, and infected. Women with AIDS have none."""
+        to_healthy = (people.healthy[:, 0] @ self.fertility).sum()
+        to_infected = (self.fertility @ people.infected[:, 0]).sum()
+        return np.array([to_healthy + to_infected, self.model.history.mother_to_child * to_infected])
