@@ -40,6 +40,19 @@ def cells(paper: str, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return table
 
 
+def with_errata(table: pd.DataFrame, errata: pd.DataFrame) -> pd.DataFrame:
+    """Set `expected`, `reproducible` and `note` from errata that give each cell's key and printed value."""
+    named = [*KEY, "published"]
+    fixes = _complete(errata.assign(paper=table["paper"].iloc[0], aggregate=0.0, tolerance=0.0))
+    rows = fixes[named].merge(table[named].reset_index(), how="left")["index"]
+    if rows.isna().any():
+        raise ValueError(f"These errata match no cell:\n{fixes.loc[rows.isna(), named]}")
+    table = table.copy()
+    for column in ("expected", "reproducible", "note"):
+        table.loc[rows, column] = fixes[column].to_numpy()
+    return table
+
+
 def within_tolerance(table: pd.DataFrame) -> pd.Series:
     """Return whether each cell's aggregate value meets the expected one."""
     # The slack is for floating point alone: a value exactly half a printed digit away rounds either way.

@@ -16,7 +16,7 @@ __all__ = ["Gamma", "Incubation", "LogNormal", "Tabulated", "Timing", "Weibull"]
 Floats = NDArray[np.float64]
 Timing = Literal["uniform", "start", "end", "density"]
 
-_DENSITY_HORIZON_YEARS = 30  # Artzrouni and Heilig's longest incubation
+_DENSITY_HORIZON_YEARS = 31  # Artzrouni and Heilig's tables need the year of infection and 30 more
 _POINTS_IN_A_PERIOD = 64
 
 
@@ -39,7 +39,7 @@ class Incubation(ABC):
             periods_per_year: 1 for years, 4 for quarters, 12 for months.
             timing: When in their period infections happen: evenly through it (`uniform`), at its
                 `start`, or at its `end` (so that none is diagnosed in it). `density` is Artzrouni
-                and Heilig's rule: the density at 1, 2, ... periods, cut off at 30 years and rescaled.
+                and Heilig's rule: the density at 1, 2, ... periods, cut off at 31 years and rescaled.
         """
         if timing == "density":
             return self._rescaled_density(periods, periods_per_year)
@@ -50,7 +50,7 @@ class Incubation(ABC):
         years = np.arange(1, _DENSITY_HORIZON_YEARS * periods_per_year + 1) / periods_per_year
         density = self.cdf(years) - self.cdf(years - 1e-6)
         if not density.any():
-            raise InputError(f"With the incubation {self}, nobody develops AIDS in the first 30 years.")
+            raise InputError(f"With the incubation {self}, nobody develops AIDS within 31 years.")
         shares = density / density.sum() * self.cdf(np.inf)
         return np.pad(shares, (0, periods))[:periods]
 

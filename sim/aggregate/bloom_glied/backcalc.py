@@ -54,7 +54,7 @@ class BackCalculation:
     def project(
         self, *, until: int | None = None, future: Future = "none", level: float = 0.95, seed: int = 0
     ) -> pd.DataFrame:
-        """Return `period`, `observed`, `cases`, `low`, `high` and `infections`, with an interval for those too.
+        """Return `period`, `observed`, `cases`, `low`, `high`, and `infections` with their interval.
 
         Args:
             until: The last year to project.
@@ -79,7 +79,7 @@ class BackCalculation:
         rng = np.random.default_rng(seed)
 
         def counts(means: Floats) -> Floats:
-            return dispersion * rng.poisson(np.maximum(means, 0) / dispersion)
+            return dispersion * rng.poisson(np.maximum(means, 0) / dispersion).astype(float)
 
         levels = np.array([self._solve(design, counts(fitted)) for _ in range(_RESAMPLES)])
         tails = [(1 - level) / 2, (1 + level) / 2]
@@ -113,7 +113,7 @@ class BackCalculation:
         problem = design * weights[:, None], cases * weights
         if self.non_negative:
             return optimize.nnls(*problem, maxiter=100 * design.shape[1])[0]
-        return np.linalg.lstsq(*problem)[0]
+        return linalg.lstsq(*problem)[0]
 
 
 def back_calculate(

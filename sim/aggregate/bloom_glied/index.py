@@ -60,7 +60,7 @@ def case_index(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class IndexFit:
-    """Cases of `intercept + coefficient * index`, fitted to those `observed` from the index's row `offset`."""
+    """Cases of `intercept + coefficient * index`, fitted to those `observed` from row `offset` on."""
 
     intercept: float
     coefficient: float
@@ -89,7 +89,7 @@ class IndexFit:
 
 
 def fit_index(cases: ArrayLike, *, start: float, index: pd.Series) -> IndexFit:
-    """Regress cases, in consecutive periods from the decimal year `start`, on a `case_index` of such periods."""
+    """Regress cases in consecutive periods from the decimal year `start` on a `case_index`."""
     observed = series.checked_counts(cases, "cases", at_least=3)
     values = series.checked_counts(index, "index")
     matches = np.flatnonzero(np.isclose(index.index, start, rtol=0, atol=1e-3))
