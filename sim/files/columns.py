@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from hivmix.errors import suggest
 from hivmix.files.grids import Line
-from hivmix.files.numbers import readings
+from hivmix.files.numbers import parse_number
 from hivmix.files.periods import parse_date, parse_period
-from hivmix.files.tables import Table, key, quote
+from hivmix.files.tables import Table, is_total, key, quote
 
 
 def _spellings(unit: str) -> list[str]:
@@ -56,6 +56,11 @@ def names_period(text: str) -> bool:
     return bool(parse_period(text) or parse_date(text) or parse_date(text, day_first=False))
 
 
+def _is_sum(period: str) -> bool:
+    """Tell whether a row is labelled like 'Total cases'. Outside a column of periods, that could be data."""
+    return is_total(period.partition(" ")[0])
+
+
 def period_cells(table: Table) -> tuple[list[tuple[Line, str]], set[int]]:
     """Return each row with the text of its period, and the columns that this came from."""
     year = table.find(YEAR, "the year")
@@ -77,16 +82,22 @@ def period_cells(table: Table) -> tuple[list[tuple[Line, str]], set[int]]:
         if not finer:
             return whole
         part = line.cells[finer[0][0]]
-        if not whole or names_period(part):
+        if names_period(part) or _is_sum(part):
             return part
-        number = part.removesuffix(".0")
+        if year is not None and not (whole and part) and not _is_sum(whole):
+            raise table.error(
+                line, "the cell is empty. Fill it in on every row.", finer[0][0] if whole else year
+            )
+        if not whole:
+            return part
+        number = f"{value:g}" if (value := parse_number(part, ".")) else part
         return f"{whole.removesuffix('.0')} {finer[0][1] if number.isdigit() else ''}{number}"
 
     cells = []
     for line in table.lines:
         if _OPEN_ENDED.fullmatch(period := text(line).strip()):
             table.warn(f"{quote(period)} in row {line.number} is not one period, so it was left out.")
-        else:
+        elif not _is_sum(period):
             cells.append((line, period))
     if not cells:
         raise table.error(table.header, "there are no rows for single periods below this header.")
@@ -98,7 +109,7 @@ def count_column(table: Table, name: str | None, taken: Collection[int], *, adju
     if name is not None:
         return table.named(name)
     free = [column for column in range(len(table.headings)) if column not in taken]
-    numeric = [column for column in free if any(readings(line.cells[column]) for line in table.lines)]
+    numeric = table.with_figures(taken)
     for names in (ADJUSTED, COUNT) if adjusted else (COUNT,):
         keys = set(map(key, names))
         if usual := [column for column in free if key(table.headings[column]) in keys]:
@@ -110,6 +121,15 @@ def count_column(table: Table, name: str | None, taken: Collection[int], *, adju
         choices = " or ".join(quote(table.headings[column]) for column in numeric[:12])
         raise table.error(table.header, f"the counts could be in {choices}. Say which with --column.")
     return numeric[0]
+
+
+def unread_figures(table: Table, used: Collection[int]) -> list[int]:
+    """Return the columns of a wide table that hold numbers, but are neither used, a label nor a total."""
+    return [
+        column
+        for column in table.with_figures(used)
+        if key(heading := table.headings[column]) not in KNOWN and not _is_sum(heading)
+    ]
 
 
 def select(table: Table, where: Mapping[str, object]) -> Table:

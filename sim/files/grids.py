@@ -30,6 +30,8 @@ MOST_SHEETS = 50
 _DELIMITERS = "\t;|,"
 _END = "\x00"  # No decoded text holds this.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+_FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789.-%"}  # As East Asian keyboards type them.
+_PLAIN = str.maketrans({**_INVISIBLE, **_FULL_WIDTH, 0xA0: " "})
 
 
 class Line(NamedTuple):
@@ -59,7 +61,7 @@ def read_grids(source: Source) -> list[Grid]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: an old or password-protected Excel file. Save it as plain .xlsx or .csv.")
     text = decode(content, name)
-    _check_size(name, rows=text.count("\n"), cells=max(map(text.count, _DELIMITERS)))
+    check_size(name, rows=text.count("\n"), cells=max(map(text.count, _DELIMITERS)))
     delimiters = _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's way to name the delimiter.
         delimiters, text = declared[1].strip('" ') or ",", text[declared.end() - 1 :]
@@ -67,7 +69,8 @@ def read_grids(source: Source) -> list[Grid]:
     return [Grid(name, partial(_split, text, delimiter, name), delimiter) for delimiter in present]
 
 
-def _check_size(name: str, *, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+def check_size(name: str, *, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    """Refuse a table that is over any limit."""
     for size, most, what in (
         (rows, MOST_ROWS, "rows"),
         (columns, MOST_COLUMNS, "columns"),
@@ -86,7 +89,7 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[Line]:
                 return
             if cells and cells[-1].endswith(_END):
                 break
-            _check_size(name, rows=number, columns=len(cells))
+            check_size(name, rows=number, columns=len(cells))
             yield Line(number, [_clean(cell) for cell in cells])
             number = reader.line_num + 1
     except csv.Error:
@@ -96,7 +99,7 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[Line]:
 
 def _clean(text: str) -> str:
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).replace("\xa0", " ")
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
     return text.strip().removeprefix("'")  # Spreadsheets, and we, put an apostrophe before text like =1+1.
 
 
@@ -122,7 +125,7 @@ def _frame_grid(frame: "pd.DataFrame") -> Grid:
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         names = [name or "period" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
-    _check_size("DataFrame", rows=len(frame), columns=frame.shape[1])
+    check_size("DataFrame", rows=len(frame), columns=frame.shape[1])
     rows = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
     return Grid("DataFrame", partial(_typed_lines, rows))
 
@@ -167,4 +170,4 @@ def _check_workbook(content: bytes, name: str) -> None:
                 column = sum((letter & 31) * 26**place for place, letter in enumerate(cell[1][::-1][:4]))
                 rows, columns = max(rows, int(cell[2])), max(columns, column)
             cells += rows * columns
-            _check_size(name, rows=rows, columns=columns, cells=cells)
+            check_size(name, rows=rows, columns=columns, cells=cells)

@@ -8,7 +8,7 @@ FOOTNOTE_MARKS = "*†‡§¹²³ "
 
 _LONGEST = 60
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}((?:[ ,.'_]\d\d)*[ ,.'_]\d{3})+(?!\d)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'_])(\d{2,3}\1)*\d{3}")
 _LOOKALIKES = str.maketrans("\u2212\u2009\u202f\u2019", "-  '")
 
 
@@ -53,4 +53,4 @@ def customary_mark(texts: Iterable[str], delimiter: str, *, counts: bool) -> str
         return "." if grouped or delimiter == "," else None
     if delimiter == ";":
         return "," if grouped else None
-    return None if grouped else "."
+    return None if grouped or (counts and not plain) else "."

@@ -125,8 +125,8 @@ def read_moments(table: Table, cells: Sequence[tuple[Line, str]]) -> list[Period
         for day_first in (True, False)
     ]
     for line, text in cells:
-        if not any(text in known for known in (periods, *orders)):
-            raise table.error(line, f"{quote(text)} is not a period or a date. Write it like {EXAMPLES}.")
+        if text not in periods and not any(text in order for order in orders):
+            raise table.error(line, _not_a_period(text))
 
     def refuse(is_odd: Callable[[str], bool], cause: str) -> None:
         for line, text in cells:
@@ -147,6 +147,14 @@ def read_moments(table: Table, cells: Sequence[tuple[Line, str]]) -> list[Period
     if len(other) == len(days) and any(day.day > 1 for day in days.values()):
         refuse(lambda text: days[text] != other[text], f"could have the day or the month first. {advice}")
     return [days[text] for _, text in cells]
+
+
+def _not_a_period(text: str) -> str:
+    if not text:
+        return "the period or date is missing. Fill it in, or delete the row."
+    if re.fullmatch(r"[2-5]\d{4}(\.\d+)?", text):
+        return f"{quote(text)} looks like a spreadsheet's number for a date. Format the column as dates."
+    return f"{quote(text)} is not a period or a date. Write it like {EXAMPLES}."
 
 
 def read_periods(table: Table, cells: Sequence[tuple[Line, str]]) -> list[Period]:

@@ -23,7 +23,7 @@ from hivmix.files.periods import (
 )
 from hivmix.files.series import Entry, consecutive
 from hivmix.files.tables import Table, is_missing, key, quote, read_table
-from hivmix.files.triangles import MOST_PERIODS, Cells, Triangle, check_assumptions, lay_out
+from hivmix.files.triangles import Cells, Triangle, check_assumptions, delay_steps, lay_out
 
 _DELAY = [
     f"{name} {unit}"
@@ -38,7 +38,7 @@ _REPORTED_ON += [f"report {unit}" for unit in ("period", "year", "quarter", "mon
 _INCOMPLETE = ["incomplete", "dud"]
 _FACTOR = ["lag factor", "factor", "completeness", "share reported", "proportion reported"]
 _KNOWN = columns.KNOWN | set(map(key, (*_DELAY, *_REPORTED_ON, *_INCOMPLETE, *_FACTOR)))
-_DELAY_HEADING = re.compile(r"(?:delay|lag|dev|d)?([0-9]{1,3})\+?(?:months?|quarters?|years?)?")
+_DELAY_HEADING = re.compile(r"(?:delay|lag|dev|d)?([0-9]{1,3})\+?(?:months?|quarters?|years?)?(?:ormore)?")
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "yes"), True) | dict.fromkeys(
     ("0", "0.0", "false", "no", ""), False
 )
@@ -113,7 +113,7 @@ def _factored(
         factors[-1] < factors[0] or key(table.headings[factor]) not in ("lagfactor", "factor")
     ):
         raise table.error(entries[0].line, "these look like percentages. Write 73% or 0.73.", factor)
-    counts = np.array([entry.count for entry in entries])
+    counts = np.array([entry.cases for entry in entries])
     return Factored(entries[0].period, counts, np.minimum(factors, 1 / factors))
 
 
@@ -126,7 +126,8 @@ def _long_cells(
         table.number_reader([delay], counts=True),
         table.number_reader([count], counts=True),
     )
-    steps = _steps(table, {read_delay(line, delay) for _, line in rows})
+    delays = {read_delay(line, delay) for _, line in rows}
+    steps = delay_steps(table, delays, table.headings[delay], rows[0][0].per_year)
     seen: dict[tuple[Period, int], Line] = {}
     counts, flagged = {}, set()
     for period, line in rows:
@@ -143,16 +144,6 @@ def _long_cells(
     return counts, None if flag is None else flagged
 
 
-def _steps(table: Table, delays: set[float]) -> dict[float, int]:
-    """Return each delay in periods. Labels such as 0, 3, 6 months are taken to be one period apart."""
-    ordered = sorted(delays)
-    if ordered[-1] > MOST_PERIODS:
-        raise InputError(f"{table.name}: a delay of {ordered[-1]:g} is over the limit of {MOST_PERIODS:,}.")
-    if all(delay.is_integer() for delay in ordered) and ordered[0] + 1 in delays:
-        return {delay: int(delay - ordered[0]) for delay in ordered}
-    return {delay: rank for rank, delay in enumerate(ordered)}
-
-
 def _wide_cells(table: Table, rows: list[tuple[Period, Line]], used: set[int]) -> Cells:
     headings = {column: heading for column, heading in enumerate(table.headings) if column not in used}
     delays = {
@@ -164,10 +155,15 @@ def _wide_cells(table: Table, rows: list[tuple[Period, Line]], used: set[int]) -
             "nothing here tells of delay. Expected a column headed 'delay', 'report date' or 'lag factor', "
             "or the delays 0, 1, 2 ... across the columns.",
         )
+    if unread := columns.unread_figures(table, used | set(delays)):
+        raise table.error(
+            table.header, "expected a delay, such as 2 or 2+. Rename or delete the column.", unread[0]
+        )
     if len(set(delays.values())) < len(delays):
         raise table.error(table.header, "the same delay heads two columns.")
     consecutive(table, [Entry(period, 0, line) for period, line in rows], used | set(delays))
-    steps, read = _steps(table, set(delays.values())), table.number_reader(list(delays), counts=True)
+    steps = delay_steps(table, set(delays.values()), table.headings[max(delays)], rows[0][0].per_year)
+    read = table.number_reader(list(delays), counts=True)
     return {
         (period, steps[delay]): read(line, column)
         for period, line in rows

@@ -35,7 +35,7 @@ class Entry(NamedTuple):
     """A count, with its period and the row that it came from."""
 
     period: Period
-    count: float
+    cases: float
     line: Line
 
 
@@ -72,7 +72,7 @@ def read_series(
         labels = labels or (
             [0] if len(table.lines) > 1 and not columns.names_period(table.headings[0]) else []
         )
-        entries, used = _wide_entries(table)
+        entries, used = _wide_entries(table, labels)
     else:
         entries, used = _long_entries(table, column, labels)
     chosen = labels if by is None else chosen
@@ -117,7 +117,7 @@ def _long_entries(table: Table, name: str | None, labels: list[int]) -> tuple[It
     return (Entry(period, read(line, column), line) for period, (line, _) in rows), used | {column}
 
 
-def _wide_entries(table: Table) -> tuple[Iterator[Entry], set[int]]:
+def _wide_entries(table: Table, labels: list[int]) -> tuple[Iterator[Entry], set[int]]:
     used = [
         column
         for column, heading in enumerate(table.headings)
@@ -126,12 +126,19 @@ def _wide_entries(table: Table) -> tuple[Iterator[Entry], set[int]]:
     periods = read_periods(table, [(table.header, table.headings[column]) for column in used])
     if twice := [a for a, b in pairwise(sorted(periods)) if a == b]:
         raise table.error(table.header, f"{twice[0]} is a duplicate: it heads two columns. Keep one.")
+    for column in columns.unread_figures(table, [*used, *labels]):
+        table.warn(f"the column {quote(table.headings[column])} is not one period, so it was left out.")
+    # Series may start late or end early. A gap is caught later.
+    blanks = {(n, column) for n, cells in table.lines for column in used if is_missing(cells[column])}
+    filled = {column for line in table.lines for column in used if (line.number, column) not in blanks}
+    if short := sorted({number for number, column in blanks if column in filled}):
+        table.warn(f"rows that lack some counts were read as shorter series. The first is row {short[0]}.")
     read = table.number_reader(used, counts=True)
     entries = (
         Entry(period, read(line, column), line)
         for line in table.lines
         for period, column in zip(periods, used, strict=True)
-        if not is_missing(line.cells[column])  # Series may start late or end early; a gap is caught later.
+        if (line.number, column) not in blanks
     )
     return entries, set(used)
 
@@ -163,5 +170,5 @@ def _sum(table: Table, group: dict[str, str], strata: list[list[Entry]], summed:
         if span != spans[0]:
             cause = f"this series runs from {span}, so it cannot be added to one from {spans[0]}."
             raise table.error(stratum[0].line, cause)
-    counts = [sum(entry.count for entry in entries) for entries in zip(*strata, strict=True)]
+    counts = [sum(entry.cases for entry in entries) for entries in zip(*strata, strict=True)]
     return Series(group, strata[0][0].period, counts)

@@ -11,17 +11,15 @@ from itertools import islice
 from typing import NamedTuple
 
 from hivmix.errors import InputError, InputWarning, suggest
-from hivmix.files.grids import Grid, Line, Source, read_grids
+from hivmix.files.grids import Grid, Line, Source, check_size, read_grids
 from hivmix.files.numbers import FOOTNOTE_MARKS, customary_mark, evident_marks, readings
 
 _MOST_TITLE_ROWS = 100
-_NOTE = re.compile(
-    r"(# |[*†‡§¹²³©]+ ?[^\W\d_]|[(\[]\w[)\]] "
-    r"|(data )?(sources?|(foot)?notes?|last updated|data from)\b[^:]{0,20}:)",
-    re.IGNORECASE,
-)
+_MARKED = re.compile(r"[#*†‡§¹²³©]|[(\[]\w[)\]] ")
+_NOTE = re.compile(r"```|(data )?(sources?|(foot)?notes?|last updated|data from)\b[^:]{0,20}:", re.IGNORECASE)
 _TOTAL = re.compile(r"((grand |sub-?)?totals?( ?[(,:].*| \d.*)?|sum|all (years|periods))", re.IGNORECASE)
 _SUPPRESSED = re.compile(r"[<>≤≥]=? ?\d+|\d+ ?- ?\d+|\*+|x|suppressed", re.IGNORECASE)
+_REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments", "source", "sources"}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "...", "-", "\u2013", "\u2014", ":"}
 
 
@@ -91,11 +89,16 @@ class Table:
             raise self.error(self.header, f"there is no column {quote(name)}. {suggest(name, self.headings)}")
         return column
 
+    def with_figures(self, but: Collection[int]) -> list[int]:
+        """Return the columns, other than these, that hold any number."""
+        others = (column for column in range(len(self.headings)) if column not in but)
+        return [column for column in others if any(readings(line.cells[column]) for line in self.lines)]
+
     def number_reader(self, columns: Sequence[int], *, counts: bool = False) -> Callable[[Line, int], float]:
         """Return a function that reads a cell of these columns, which share one way of writing numbers."""
         texts = {line.cells[column] for line in self.lines for column in columns}
         marks = evident_marks(texts) or self._evident_marks
-        usual = marks or {customary_mark(texts, self.delimiter, counts=counts)}
+        usual: Collection[str | None] = marks or {customary_mark(texts, self.delimiter, counts=counts)}
         decimal = next(iter(usual)) if len(usual) == 1 else None
         meanings = {text: readings(text) for text in texts}
 
@@ -140,7 +143,7 @@ def read_table(source: Source, recognised: Callable[[list[str]], int]) -> Table:
             highest is the header, which also settles the delimiter or the sheet.
     """
     grids = read_grids(source)
-    found = [(*header, grid) for grid in grids if (header := _find_header(grid, recognised))]
+    found = [(*best, grid) for grid in grids if (best := _find_header(grid, recognised))]
     if not found:
         for grid in grids:
             list(islice(grid.lines(), _MOST_TITLE_ROWS))  # A fault met on the way is the better message.
@@ -171,7 +174,7 @@ def _data(lines: list[Line], header: Line, name: str) -> list[Line]:
     data = [line for line in lines if any(line.cells) and line.cells != header.cells and not _is_note(line)]
     blank = {line.number for line in lines if not any(line.cells)}
     end = len(data)
-    while end and _is_prose(data[end - 1]):
+    while end and _is_prose(data[end - 1], words=1 if data[end - 1].number - 1 in blank else 2):
         end -= 1
     end = end or len(data)  # A table may hold nothing but labels.
     if end < len(data) and data[end].number - 1 not in blank:
@@ -189,15 +192,21 @@ def _first(line: Line) -> str:
     return next(cell for cell in line.cells if cell)
 
 
-def _is_note(line: Line) -> bool:
-    return bool(_NOTE.match(_first(line)))
-
-
-def _is_prose(line: Line) -> bool:
-    first, *rest = (cell for cell in line.cells if cell)
-    return len(re.findall(r"[^\W\d_]{2,}", first)) >= 2 and not any(
-        is_missing(cell) or _SUPPRESSED.fullmatch(cell) or readings(cell) for cell in rest
+def _has_figures(line: Line) -> bool:
+    """Tell whether anything after a line's first entry is, or stands for, a number or a date."""
+    _, *rest = (cell for cell in line.cells if cell)
+    return any(
+        is_missing(cell) or _SUPPRESSED.fullmatch(cell) or cell[0].isdigit() or readings(cell)
+        for cell in rest
     )
+
+
+def _is_note(line: Line) -> bool:
+    return bool(_NOTE.match(_first(line)) or (_MARKED.match(_first(line)) and not _has_figures(line)))
+
+
+def _is_prose(line: Line, *, words: int) -> bool:
+    return len(re.findall(r"[^\W\d_]{2,}", _first(line))) >= words and not _has_figures(line)
 
 
 def _squared(table: Table) -> Table:
@@ -205,6 +214,7 @@ def _squared(table: Table) -> Table:
     if not table.lines:
         raise table.error(table.header, "there are no rows of data below this header.")
     width = max(column for column, heading in enumerate(table.headings, 1) if heading)
+    check_size(table.name, rows=len(table.lines), columns=width)
     for line in table.lines:
         if any(line.cells[width:]):
             hint = " Put quotation marks round a value with a comma in it." if table.delimiter == "," else ""
@@ -228,7 +238,8 @@ def _squared(table: Table) -> Table:
 def read_rows(path: Source, *, numbers: Collection[str], labels: Collection[str]) -> list[Row]:
     """Return the rows of a table whose columns are any of those named.
 
-    Headings match in any case and spacing, and come back spelled as here. An empty label is left out.
+    Headings match in any case and spacing, and come back spelled as here. An empty label is left out,
+    and so is a column of notes or sources.
     Years may run across the columns if `numbers` has `year`, and either `value` or just one other
     name that the header lacks: each filled cell then becomes a row.
     """
@@ -243,7 +254,7 @@ def read_rows(path: Source, *, numbers: Collection[str], labels: Collection[str]
     for column, heading in enumerate(table.headings):
         if spread and "year" in numbers and "year" not in columns and re.fullmatch(r"[12][0-9]{3}", heading):
             years.append(table.named(heading))
-        elif column not in columns.values():
+        elif column not in columns.values() and key(heading) not in _REMARKS:
             raise table.error(
                 table.header, f"unknown column {quote(heading)}. {suggest(heading, names.values())}"
             )

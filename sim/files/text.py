@@ -16,6 +16,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -67,6 +68,11 @@ def _evident_encoding(content: bytes) -> str | None:
 
 
 def _decode_legacy(content: bytes, name: str, first_odd_byte: int) -> str:
+    if _UTF8_ACCENT.search(content):
+        line = content.count(b"\n", 0, first_odd_byte) + 1
+        raise InputError(
+            f"{name}, line {line}: the file mixes UTF-8 with another encoding. Retype this line."
+        )
     try:
         text = _tidy(content.decode("cp1252"), name)
     except UnicodeDecodeError:

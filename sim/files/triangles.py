@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hivmix.errors import InputError
-from hivmix.files.periods import Period, last_whole
+from hivmix.files.periods import PER_YEAR, UNITS, Period, last_whole
 from hivmix.files.tables import Table
 
 MOST_PERIODS = 1_200
@@ -22,6 +23,24 @@ class Triangle:
     first: Period
     counts: NDArray[np.float64]
     complete: NDArray[np.bool_]
+
+
+def delay_steps(table: Table, delays: set[float], heading: str, per_year: int) -> dict[float, int]:
+    """Return each delay in periods after the shortest. Labels such as 0, 3, 6 months are one period apart."""
+    ordered = sorted(delays)
+    if ordered[-1] > MOST_PERIODS:
+        raise InputError(f"{table.name}: a delay of {ordered[-1]:g} is over the limit of {MOST_PERIODS:,}.")
+    gaps = [longer - shorter for shorter, longer in pairwise(ordered)]
+    # Where labels are midpoints, as in 0, 2, 5, 8, the first gap is short.
+    spacing = 1 if 1 in gaps else min(gaps[1:] or gaps, default=1)
+    unit = next((unit for unit in PER_YEAR if unit in heading.lower()), None)
+    if unit and gaps and round(spacing * per_year / PER_YEAR[unit]) != 1:
+        cause = f"the delays go up by {spacing:g} in {unit}s, but the periods are {UNITS[per_year]}s."
+        raise table.error(table.header, f"{cause} Count both in the same steps.")
+    if not unit and spacing != 1:
+        table.warn(f"delays that differ by {spacing:g} were taken to be one {UNITS[per_year]} apart.")
+    steps = [max(round(min(gap / spacing, MOST_PERIODS)), 1) for gap in gaps]
+    return dict(zip(ordered, accumulate(steps, initial=0), strict=True))
 
 
 def lay_out(
@@ -49,7 +68,7 @@ def lay_out(
     for row in np.flatnonzero((complete[:, 1:] & ~complete[:, :-1]).any(axis=1) | ~complete[:, 0]):
         if complete[row:].any():
             raise InputError(
-                f"{table.name}: {first.later(row)} has a missing or incomplete count before a final one."
+                f"{table.name}: {first.later(int(row))} has a missing or incomplete count before a final one."
             )
     if not (periods := int(complete[:, 0].sum())):
         raise InputError(f"{table.name}: no period has a complete count.")
