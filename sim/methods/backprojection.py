@@ -15,7 +15,9 @@ _MOST_ITERATIONS = 20_000
 _TOLERANCE = 1e-3  # times the smoothing, since less smoothing takes smaller steps
 _TRIALS = 400
 _WOBBLE, _WOBBLE_YEARS = 0.7, 2.5  # how far, in logarithms, and for how long a trial strays from the estimate
+_JOLT = 0.2
 _HARDLY_SEEN = 0.1
+_STILL_RISING = 1.2  # over the last two years that are estimated
 _TINY = 1e-300
 
 
@@ -60,8 +62,9 @@ def backcalc(problem: Problem, *, smoothing: float | None = None, timing: Timing
         raise InputError(f"With this incubation nobody has AIDS within {_LEAD_YEARS} years of infection.")
     # One unknown a year, joined by lines, whatever the period: the data hold no finer detail.
     years = (np.arange(periods) - (known - 1)) / per_year
-    last_seen = -np.flatnonzero(shares > 1e-12)[0] / per_year
-    knots = np.arange(np.floor(years[0]), np.floor(last_seen) + 1)
+    # Infections stay level from when they are hardly seen. Left free, they soar to explain any late blip.
+    unseen = int(np.sum(shares[:known].cumsum() < _HARDLY_SEEN * incubation.cdf(np.inf)))
+    knots = np.arange(-min(unseen, known - 1) / per_year, years[0] - 1, -1)[::-1]
     to_infections = np.column_stack([np.interp(years, knots, unit) for unit in np.eye(knots.size)])
     to_cases = linalg.toeplitz(shares, np.zeros(periods))
     design = (to_cases @ to_infections)[lead:known]
@@ -72,20 +75,25 @@ def backcalc(problem: Problem, *, smoothing: float | None = None, timing: Timing
     cases = to_cases @ infections
 
     # Resampling alone would miss what smoothing hides. So invent epidemics near the estimate, give their
-    # cases to the same procedure, and see by what factors it misses them.
+    # cases to the same procedure, and see how far it misses them.
     rng = np.random.default_rng(problem.seed)
-    truths = infections * np.exp(_wobbles(years, rng))
+    truths = _epidemics_near(infections, years, rng)
     dispersion = scatter.draw(rng, _TRIALS)
     counts = noisy(truths @ to_cases.T, dispersion, rng)
     found = back_project(counts[:, lead:known], design, smoothing=weight, tolerance=_TOLERANCE * weight)
     found = found @ to_infections.T
-    case_draws = (cases + 1) * (counts + 1) / (found @ to_cases.T + 1) - 1
-    infection_draws = (infections + 1) * (truths + 1) / (found + 1) - 1
+    case_draws = _with_errors(cases, counts, found @ to_cases.T)
+    infection_draws = _with_errors(infections, truths, found)
 
-    if unseen := int(np.sum(shares[:known].cumsum() < _HARDLY_SEEN * incubation.cdf(np.inf))):
+    if unseen:
         caution(
             f"Under {_HARDLY_SEEN:.0%} of infections in the last {unseen / per_year:.2g} years of the data "
-            "have shown as cases. Smoothing sets those estimates, more than the data do."
+            "have shown as cases. The data say little about them, so they are held level."
+        )
+    if problem.ahead and levels[-1] > _STILL_RISING * levels[-3:][0]:
+        caution(
+            "Infections were still rising when last seen, and are projected level. "
+            "If they keep rising, cases may pass the top of the interval within a few years."
         )
     parameters: dict[str, float | str] = {"smoothing": weight, "incubation": str(incubation)}
     return summarise(problem, scatter, (cases, case_draws), (infections, infection_draws), parameters)
@@ -103,8 +111,16 @@ def _smoothest(cases: Floats, design: Floats, weights: tuple[float, ...]) -> tup
     return next(fit for fit in zip(weights, fits, scatters, strict=True) if fit[2].chi_square <= allowed)
 
 
-def _wobbles(years: Floats, rng: np.random.Generator) -> Floats:
-    """Return smooth random curves about 0, a row for each trial."""
+def _epidemics_near(infections: Floats, years: Floats, rng: np.random.Generator) -> Floats:
+    """Return a row for each trial: `infections` with a fall partly undone, slow swings and yearly jolts."""
     centres = np.arange(years[0] - 3 * _WOBBLE_YEARS, years[-1] + 3 * _WOBBLE_YEARS)
     bumps = np.exp(-(((centres[:, None] - years) / _WOBBLE_YEARS) ** 2))
-    return _WOBBLE * rng.standard_normal((_TRIALS, centres.size)) @ (bumps / np.linalg.norm(bumps, axis=0))
+    swings = rng.normal(0, _WOBBLE, (_TRIALS, centres.size)) @ (bumps / np.linalg.norm(bumps, axis=0))
+    jolts = rng.normal(0, _JOLT, (_TRIALS, centres.size))[:, (years - years[0]).astype(int)]
+    undone = rng.random((_TRIALS, 1)) ** 2 * (np.maximum.accumulate(infections) - infections)
+    return (infections + undone) * np.exp(swings + jolts)
+
+
+def _with_errors(best: Floats, truths: Floats, found: Floats) -> Floats:
+    """Apply the trials' errors to `best` in square roots, which suit both large counts and those near 0."""
+    return np.maximum(np.sqrt(best) + np.sqrt(truths) - np.sqrt(found), 0) ** 2

@@ -35,6 +35,7 @@ MOST_YEARS = 100
 
 _YEARS_AHEAD = 5
 _MOST_PANELS = 24
+_HEADROOM = 4  # A band may run off a chart at this multiple of the peak, or it would flatten the curve.
 _COLUMNS = ("cases", "low", "high", "infections", "infections_low", "infections_high")
 
 
@@ -66,7 +67,7 @@ class Fit:
         table = dated(self.estimates).assign(panel=[", ".join(name) for name in names])
         table = table[table["panel"].isin(table["panel"].unique()[:_MOST_PANELS])]
         observed = table.assign(cases=table["observed"]).dropna(subset="cases")
-        return charts.lines(
+        figure = charts.lines(
             table,
             x="year",
             y=measure,
@@ -74,6 +75,11 @@ class Fit:
             band=bands[measure],
             observed=observed if measure == "cases" else None,
         )
+        drawn = ["observed", "cases"] if measure == "cases" else [measure]
+        for axes, (_, rows) in zip(figure.axes, table.groupby("panel", sort=False), strict=False):
+            if 0 < (ceiling := _HEADROOM * rows[drawn].max().max()) < axes.get_ylim()[1]:
+                axes.set_ylim(top=ceiling)
+        return figure
 
     def __repr__(self) -> str:
         return repr(self.estimates)
