@@ -18,7 +18,8 @@ from hivmix.errors import InputError
 # Each command's module in hivmix.cli.commands, in the order of --help. A module defines `command`: a
 # function, or a typer.Typer of subcommands. It imports the science inside it, so that --help is instant.
 COMMANDS: dict[str, str] = {
-    # "adjust-delay": "adjust_delay",
+    "adjust-delay": "adjust_delay",
+    "fit": "fit",
 }
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
