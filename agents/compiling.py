@@ -1,0 +1,65 @@
+"""How kernels are compiled, and the two processor instructions that numba does not offer."""
+
+from collections.abc import Callable
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba checks only a kernel's own file for changes, and would keep stale copies of the rules it inlined.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_EDITION = blake2b(_SOURCES, digest_size=4).hexdigest()
+
+
+def _compiler(**options: bool) -> Callable[[Function], Function]:
+    def compile_lazily(function: Function) -> Function:
+        function.__qualname__ += f"_{_EDITION}"
+        settings: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
+        return cast("Function", njit(**settings)(function))
+
+    return compile_lazily
+
+
+# Counting references to arrays would cost more than most rules do, so only allocating kernels count them.
+rule = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+kernel = _compiler(_nrt=False, cache=True, nogil=True)
+allocating_kernel = _compiler(_nrt=True, cache=True, nogil=True)
+
+# Arithmetic on narrow or unsigned numbers, and literal arguments, need this where Python would need nothing.
+wide = cast("Callable[[Any], int]", np.int64)
+
+LOOK_AHEAD = 16  # how many items early a loop asks for the memory it will need
+
+
+def _lowest_bit(_: Any, word: Any) -> Any:
+    """Return the position of the lowest set bit of a word."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.Constant(ir.IntType(1), 0))
+
+    return word(word), generate
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start loading `array[index]` into the cache, without waiting for it."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
+        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        instruction = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], signature)
+        builder.call(instruction, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep close, data
+
+    return types.void(array, types.intp), generate
+
+
+lowest_bit = cast("Callable[[int], int]", intrinsic(_lowest_bit))
+prefetch = cast("Callable[[Any, int], None]", intrinsic(_prefetch))

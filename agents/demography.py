@@ -1,0 +1,90 @@
+"""The starting population, births, entry, and deaths from other causes."""
+
+import numpy as np
+
+from hivmix.agents.chance import below, bits, uniform
+from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule
+from hivmix.agents.infections import EXPOSURE
+from hivmix.agents.people import (
+    DEATHS_WITHOUT_HIV,
+    ENTRIES,
+    NEGATIVE,
+    OTHER_DEATHS_WITH_HIV,
+    STRATUM,
+    VACANT,
+    People,
+    add,
+    cell_of,
+    reassign,
+    tally,
+)
+from hivmix.agents.rules import MOTHER_TO_CHILD, Disease
+from hivmix.agents.transmission import programme_effect
+
+
+@rule
+def _draw_stratum(cumulative: np.ndarray, draw: float) -> int:
+    low, high = 0, len(cumulative) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if draw < cumulative[middle] else (middle + 1, high)
+    return low
+
+
+@kernel
+def populate(people: People, counts: np.ndarray, now: int, steps_per_year: int, key: int) -> None:
+    """Add the given number of people to each cell, with birthdays spread through the year."""
+    person = 0
+    for stratum in range(counts.shape[1]):
+        for age in range(counts.shape[0]):
+            for _ in range(counts[age, stratum]):
+                add(people, stratum, now - age * steps_per_year - below(key, person, steps_per_year))
+                person += 1
+
+
+@kernel
+def enter(people: People, count: int, mix: np.ndarray, born: int, key: int) -> None:
+    """Add people from outside, at evenly spaced points of the mix, so that each stratum gets its share."""
+    offset = uniform(key, 0)
+    for index in range(count):
+        tally(people, ENTRIES, add(people, _draw_stratum(mix, (index + offset) / count), born))
+
+
+@allocating_kernel
+def give_birth(
+    people: People,
+    disease: Disease,
+    mothers: np.ndarray,
+    children: np.ndarray,
+    family_of: np.ndarray,
+    mother_to_child: np.ndarray,
+    now: int,
+    key: int,
+) -> np.ndarray:
+    """Add a child for each mother, and return the children who get HIV from her."""
+    out, found = np.empty(len(mothers), EXPOSURE), 0
+    for mother in mothers:
+        age, stratum = cell_of(people, mother)
+        draws = bits(key, mother)
+        child = add(people, _draw_stratum(children[family_of[stratum]], uniform(draws, 0)), now)
+        tally(people, ENTRIES, child)
+        if disease.status[stratum] != NEGATIVE:
+            risk = mother_to_child[age, stratum]
+            risk *= programme_effect(people, disease, MOTHER_TO_CHILD, mother, child)
+            out[found].slot, out[found].source, out[found].route = child, people.case[mother], MOTHER_TO_CHILD
+            found += uniform(draws, 1) < risk
+    return out[:found]
+
+
+@kernel
+def die(people: People, status: np.ndarray, log: np.ndarray, slots: np.ndarray, now: int) -> None:
+    """Remove people who die of something other than AIDS."""
+    for index in range(len(slots)):
+        prefetch(people.rows, slots[min(index + LOOK_AHEAD, len(slots) - 1)])
+        slot = slots[index]
+        if status[people.rows[slot, STRATUM]] == NEGATIVE:
+            tally(people, DEATHS_WITHOUT_HIV, slot)
+        else:
+            tally(people, OTHER_DEATHS_WITH_HIV, slot)
+            log[people.case[slot]].died = now
+        reassign(people, slot, VACANT)

@@ -1,0 +1,120 @@
+"""The risk of one act, and transmission within lasting partnerships."""
+
+from math import expm1
+
+import numpy as np
+
+from hivmix.agents.chance import pair_counter, uniform
+from hivmix.agents.compiling import kernel, rule, wide
+from hivmix.agents.infections import hazard_ahead
+from hivmix.agents.partnerships import A_HAS_HIV, B_HAS_HIV
+from hivmix.agents.people import NEVER, People, cell_of
+from hivmix.agents.rules import TO_FIRST, TO_SECOND, Acts, Disease
+
+
+@rule
+def infectiousness(people: People, disease: Disease, case: np.record, now: int) -> float:
+    """Return the multiplier for a case's stage of infection and their cofactors."""
+    if case.aids != NEVER:
+        stage = disease.aids
+    else:
+        late = disease.late_steps and case.budget <= hazard_ahead(
+            people, disease, case, now, disease.late_steps
+        )
+        # The acute stage counts from the first step of transmitting, so no step length loses any of it.
+        acute = min(max(disease.acute_steps - (now - wide(case.infected) - 1), 0.0), 1.0)
+        stage = acute * disease.acute + (1 - acute) * (disease.late if late else 1.0)
+    return stage * disease.infectiousness[cell_of(people, case.slot)]
+
+
+@rule
+def programme_effect(people: People, disease: Disease, route: int, source: int, target: int) -> float:
+    """Return the multiplier from the programmes that cover either person."""
+    multiplier = 1.0
+    for programme in range(disease.effects.shape[1]):
+        effect = disease.effects[route, programme]
+        gives, takes = people.covered[source] >> programme & 1, people.covered[target] >> programme & 1
+        multiplier *= effect.either if gives or takes else 1.0
+        multiplier *= effect.infectiousness if gives else 1.0
+        multiplier *= effect.susceptibility if takes else 1.0
+    return multiplier
+
+
+@rule
+def infecting_acts(acts: Acts, pair: int, direction: int, multiplier: float) -> float:
+    """Return the expected number of a pair's acts that would infect, without protection."""
+    expected = 0.0
+    for kind in range(acts.number.shape[1]):
+        expected += acts.number[pair, kind] * min(acts.risk[pair, direction, kind] * multiplier, 1.0)
+    return expected
+
+
+@rule
+def most_infecting_acts(acts: Acts, by_source: float) -> float:
+    """Return a ceiling on `exposure` in a layer, for a source of this infectiousness."""
+    most = 0.0
+    for pair in range(len(acts.number)):
+        for direction in (TO_SECOND, TO_FIRST):
+            most = max(most, infecting_acts(acts, pair, direction, by_source))
+    return most * acts.most_by_others
+
+
+@rule
+def exposure(
+    people: People,
+    disease: Disease,
+    acts: Acts,
+    pair: int,
+    direction: int,
+    case: np.record,
+    target: int,
+    now: int,
+) -> float:
+    """Return the expected number of acts by which a case would infect this partner."""
+    giver, taker = cell_of(people, case.slot), cell_of(people, target)
+    multiplier = infectiousness(people, disease, case, now) * disease.susceptibility[taker]
+    unprotected = min(acts.unprotected[giver], acts.unprotected[taker])
+    programmes = programme_effect(people, disease, acts.route, case.slot, target)
+    return infecting_acts(acts, pair, direction, multiplier) * unprotected * programmes
+
+
+@kernel
+def within_partnerships(
+    people: People,
+    disease: Disease,
+    acts: Acts,
+    log: np.ndarray,
+    partnerships: np.ndarray,
+    now: int,
+    key: int,
+    start: int,
+    stop: int,
+    out: np.ndarray,
+) -> int:
+    """Find the partnerships in which HIV passes this step. Acts fall at random, as a Poisson process."""
+    ceiling = -expm1(-most_infecting_acts(acts, acts.most_by_source))
+    candidates = 0
+    for first in range(start, stop, 512):
+        # Sifting twice, with no branch in either loop, is far faster than asking each partnership.
+        discordant = candidates
+        for index in range(np.uint64(first), np.uint64(min(first + 512, stop))):
+            marks = partnerships[index].marks
+            out[np.uint64(discordant)].slot = index
+            discordant += (marks ^ (marks >> 1)) & 1
+        for position in range(candidates, discordant):
+            index = out[candidates].slot = out[position].slot
+            candidates += uniform(key, pair_counter(partnerships[index].a, partnerships[index].b)) < ceiling
+
+    found = 0
+    for position in range(candidates):
+        couple = partnerships[out[position].slot]
+        from_a = couple.marks & (A_HAS_HIV | B_HAS_HIV) == A_HAS_HIV
+        source, target, direction = (
+            (couple.a, couple.b, TO_SECOND) if from_a else (couple.b, couple.a, TO_FIRST)
+        )
+        row = people.case[source]
+        expected = exposure(people, disease, acts, couple.pair, direction, log[row], target, now)
+        if uniform(key, pair_counter(source, target)) < -expm1(-expected):
+            out[found].slot, out[found].source, out[found].route = target, row, acts.route
+            found += 1
+    return found
