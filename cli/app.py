@@ -18,6 +18,10 @@ from hivmix.errors import InputError
 # Each command's module in hivmix.cli.commands, in the order of --help. A module defines `command`: a
 # function, or a typer.Typer of subcommands. It imports the science inside it, so that --help is instant.
 COMMANDS: dict[str, str] = {
+    "list": "listing",
+    "show": "show",
+    "run": "run",
+    "study": "study",
     "adjust-delay": "adjust_delay",
     "fit": "fit",
 }

@@ -36,7 +36,7 @@ Seed = Annotated[
     typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same results."),
 ]
 Replicates = Annotated[
-    int,
+    int | None,
     typer.Option("--replicates", min=1, metavar="N", help="How many runs, each with its own chance events."),
 ]
 Until = Annotated[int | None, typer.Option("--until", metavar="YEAR", help="The last year.")]

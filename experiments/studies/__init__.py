@@ -1,1 +1,1 @@
-"""Ready-made experiments, one short file each."""
+"""Ready-made experiments. Each is one file, with a `study(lab)` function that returns `Findings`."""

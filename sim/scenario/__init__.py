@@ -1,1 +1,1 @@
-"""Scenario files: their schema, and how they are read and resolved."""
+"""Scenario files: their schema, and how they are read, combined and checked."""

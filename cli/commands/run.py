@@ -1,0 +1,128 @@
+"""hivmix run: a scenario's counts, year by year."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hivmix.cli import options, terminal
+from hivmix.cli.output import Output
+from hivmix.cli.report import Report, Section
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hivmix.results import Results
+
+_YEARS_IN_SUMMARY = 6
+_CHARTS = {
+    "new_infections": "New infections",
+    "new_aids_cases": "New AIDS cases",
+    "aids_deaths": "AIDS deaths",
+    "living_with_hiv": "People living with HIV",
+}
+
+Kind = Annotated[
+    str,
+    typer.Option(
+        "--model", metavar="agents|aggregate", help="Individuals, or the cohort model of one-off layers."
+    ),
+]
+
+
+def command(
+    scenario: options.Scenario,
+    agents: options.Agents = None,
+    seed: options.Seed = None,
+    replicates: options.Replicates = None,
+    until: options.Until = None,
+    settings: options.Set = None,
+    model: Kind = "agents",
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Simulate a scenario, and count infections, cases and deaths."""
+    from hivmix.experiments import ensemble
+    from hivmix.results import write_results
+    from hivmix.runner import run, seeded
+    from hivmix.scenario.scenario import spec_of
+
+    ready = seeded(
+        scenario, options.parse_settings(settings), agents=agents, seed=seed, replicates=replicates, end=until
+    )
+    output, wanted = Output(out, overwrite=overwrite, name=f"run-{ready.name}"), spec_of(ready).replicates
+    with terminal.progress_bar(f"Running {ready.name}") as progress:
+        if model == "agents" and (cluster or wanted > 1):
+            results = ensemble(
+                ready,
+                threads=threads,
+                workers=workers,
+                cluster=cluster,
+                store=output.store,
+                progress=progress,
+            )
+        else:
+            results = run(ready, model=model, threads=threads, progress=progress)
+    totals = _totals(results)
+    some_failed = results.model == "agents" and results.counts["replicate"].nunique() < wanted
+    output.save(
+        _report(results, totals),
+        write=partial(write_results, results),
+        summary=totals.iloc[:: -max((len(totals) + 1) // (_YEARS_IN_SUMMARY - 1), 1)].iloc[::-1],
+        keep_store=some_failed,
+    )
+    if some_failed:
+        raise typer.Exit(1)
+
+
+def _totals(results: Results) -> pd.DataFrame:
+    import pandas as pd
+
+    means = {
+        measure: results.summary(measure).set_index("year")["mean"] for measure in ["population", *_CHARTS]
+    }
+    return pd.DataFrame(means).round().astype(int).reset_index()
+
+
+def _report(results: Results, totals: pd.DataFrame) -> Report:
+    from hivmix.scenario.scenario import spec_of
+
+    spec, runs = spec_of(results.scenario), results.counts["replicate"].nunique()
+    band = f" Bands are 95% intervals for the mean of {runs} replicates." if runs > 1 else ""
+    sections = []
+    for measure, heading in _CHARTS.items():
+        points = " Circles are observed counts." if len(results.observed(measure, by="group")) else ""
+        table = results.summary(measure, by="group").dropna(axis="columns").round()
+        figure = results.plot(measure)
+        sections.append(
+            Section(heading, text=f"By year and group.{band}{points}", figure=figure, table=table)
+        )
+    if results.model == "agents" and len(results.by_route):
+        table = results.summary("new_infections", by="route").dropna(axis="columns").round()
+        figure = results.plot("new_infections", by="route")
+        sections.append(Section("How people were infected", text=band.strip(), figure=figure, table=table))
+    whole, last = totals.sum(), totals.iloc[-1]
+    facts = {"Model": "Cohorts"}
+    if results.model == "agents":
+        facts = {
+            "Agents": f"{results.agents:,}",
+            "People for each": f"{results.scale:,.4g}",
+            "Seed": str(spec.seed),
+        }
+    return Report(
+        title=spec.title or f"Run of {results.scenario.name}",
+        finding=(
+            f"From {spec.start + 1} to {spec.end}, {whole['new_infections']:,} people were infected, "
+            f"{whole['new_aids_cases']:,} developed AIDS and {whole['aids_deaths']:,} died of it"
+            f"{f' (mean of {runs} replicates)' if runs > 1 else ''}. "
+            f"At the end, {last['living_with_hiv']:,} were living with HIV."
+        ),
+        facts=facts
+        | {"Steps a year": str(spec.steps_per_year), "Seconds": f"{sum(results.seconds.values()):,.1f}"},
+        sections=[*sections, Section("Totals", table=totals)],
+    )

@@ -1,0 +1,64 @@
+"""hivmix study: a ready-made experiment, or one of your own."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hivmix.cli import options, terminal
+from hivmix.cli.output import Output
+from hivmix.cli.report import Report, Section
+
+Name = Annotated[
+    str, typer.Argument(metavar="NAME", help="A name from 'hivmix list', or your own Python file.")
+]
+Source = Annotated[bool, typer.Option("--source", help="Print the study's file, to copy and change.")]
+
+
+def command(
+    name: Name,
+    source: Source = False,
+    agents: options.Agents = None,
+    seed: options.Seed = None,
+    replicates: options.Replicates = None,
+    until: options.Until = None,
+    settings: options.Set = None,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run a ready-made experiment."""
+    from hivmix.experiments.catalogue import study_path, title_of
+
+    path = study_path(name)
+    if source:
+        terminal.say(path.read_text(encoding="utf-8").rstrip("\n"))
+        return
+    from hivmix.experiments import study
+
+    output = Output(out, overwrite=overwrite, name=f"study-{Path(name).stem}")
+    with terminal.progress_bar(f"Running {name}") as progress:
+        findings = study(
+            path,
+            agents=agents,
+            seed=seed,
+            replicates=replicates,
+            until=until,
+            threads=threads,
+            set=options.parse_settings(settings),
+            workers=workers,
+            cluster=cluster,
+            store=output.store,
+            progress=progress,
+        )
+    sections = [
+        Section(each.heading, text=each.text, figure=each.figure, table=each.table)
+        for each in findings.exhibits
+    ]
+    output.save(
+        Report(title=title_of(path), finding=findings.sentence, sections=sections),
+        files={f"{name}.csv": table for name, table in findings.tables.items()},
+        summary=findings.exhibits[0].table if findings.exhibits else None,
+    )

@@ -1,0 +1,24 @@
+"""Replicates of one scenario, shared among workers."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from hivmix.experiments.lab import Lab
+from hivmix.interventions.base import Intervention
+from hivmix.results import Results
+from hivmix.scenario.scenario import ScenarioLike
+
+
+def ensemble(
+    scenario: ScenarioLike, *, interventions: Iterable[Intervention] = (), **choices: Any
+) -> Results:
+    """Run replicates in local processes or on a cluster. The results are those of `hivmix.run`.
+
+    Args:
+        scenario: A bundled name, a YAML path, a mapping or a `Scenario`.
+        interventions: Your own, which act after the scenario's.
+        **choices: Any of `Lab`'s: `replicates`, `agents`, `seed`, `workers`, `cluster` and so on.
+    """
+    lab = Lab(**choices)
+    ready = lab.prepare(scenario)
+    return lab.run({ready.name: ready}, interventions=interventions)[ready.name]

@@ -1,0 +1,102 @@
+"""Whether a run has too many agents for the machine, or too few for the scenario."""
+
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from math import ceil, floor, log10
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from hivmix.agents.infections import CASE
+from hivmix.agents.partnerships import PARTNERSHIP
+from hivmix.agents.people import AGES
+from hivmix.errors import InputWarning
+from hivmix.rulebook.rulebook import Rulebook
+from hivmix.scenario.layers import LastingLayer
+from hivmix.scenario.schema import MOST_AGENTS, Spec
+from hivmix.scenario.values import ScenarioError
+
+_BYTES_PER_SLOT = 10  # stratum, birth, generation, row of the log, and a few bits
+_BYTES_PER_PROCESS = 400e6
+_ALLOWANCE_FOR_GROWTH_AND_SCRATCH = 1.4
+_FEWEST_FIRST_INFECTIONS = 5  # in any group that has some
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def available_memory() -> int:
+    """Return the bytes that this process could still take, within any limit set on it."""
+    limits, used = [psutil.virtual_memory().available], psutil.Process().memory_info()
+    with suppress(OSError, ValueError):  # a container's or a batch job's
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
+    with suppress(AttributeError):  # only some systems have it
+        if (cap := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            limits.append(cap - used.vms)
+    return max(min(limits), 0)
+
+
+def _memory_needed(book: Rulebook) -> tuple[float, float]:
+    """Return the bytes for the census, and those for each agent."""
+    spec, lasting, everyone = book.spec, book.at(0).lasting, book.start.people.sum()
+    per_agent = _BYTES_PER_SLOT + CASE.itemsize * book.start.infected.sum() / everyone
+    for layer in lasting:
+        wanted = layer.mixing.wanted[layer.mixing.band_of]
+        degree = wanted.max() if layer.mixing.per_person else (book.start.people * wanted).sum() / everyone
+        per_agent += 2 + degree / 2 * PARTNERSHIP.itemsize
+    ticks = (AGES + spec.end - spec.start) * spec.steps_per_year
+    return 4 * book.strata.size * ticks * (1 + len(lasting)), per_agent * _ALLOWANCE_FOR_GROWTH_AND_SCRATCH
+
+
+def runs_that_fit(spec: Spec) -> int:
+    """Return how many processes could each hold a run of this scenario."""
+    census, per_agent = _memory_needed(book := Rulebook(spec))
+    return int(available_memory() / (_BYTES_PER_PROCESS + census + per_agent * book.agents))
+
+
+def check_memory(book: Rulebook) -> None:
+    """Refuse a run that is bound to run out of memory."""
+    census, per_agent = _memory_needed(book)
+    needed = census + per_agent * book.agents
+    if needed < 50e6:
+        return
+    if needed > (free := available_memory()) or book.agents > MOST_AGENTS:
+        most = min((free - census) / per_agent, MOST_AGENTS)
+        advice = (
+            f"About {_two_figures(most, floor):,} would fit." if most >= 1 else "Use fewer traits or steps."
+        )
+        message = f"{book.agents:,} agents need {needed / 1e9:,.1f} GB of memory"
+        raise ScenarioError(f"{message}, and {free / 1e9:,.1f} GB is free. {advice}", "agents")
+
+
+def warn_of_coarseness(book: Rulebook) -> None:
+    """Warn if agents or steps are too few to hold what the scenario asks for."""
+    by_group = np.bincount(book.strata.level["group"], book.start.infected.sum(axis=0)) / book.scale
+    group = np.where(by_group > 0, by_group, np.inf).argmin()
+    if 0 < by_group[group] < _FEWEST_FIRST_INFECTIONS - 1e-9 and book.scale > 1:
+        enough = _two_figures(book.agents * _FEWEST_FIRST_INFECTIONS / by_group[group], ceil)
+        whose = f" in the group '{book.strata.axes['group'][group]}'" if len(by_group) > 1 else ""
+        message = (
+            f"With {book.agents:,} agents, the first infections{whose} come to {by_group[group]:.2g}, "
+            f"so chance will rule the results. Use at least {enough:,} agents."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    for name, layer in book.spec.layers.items():
+        if (
+            isinstance(layer, LastingLayer)
+            and book.moment(0).number(layer.duration) * book.spec.steps_per_year < 0.999
+        ):
+            message = (
+                f"Partnerships in '{name}' are shorter than a step, and will last one. Use more steps a year."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _two_figures(number: float, rounding: Callable[[float], int]) -> int:
+    unit = 10 ** max(floor(log10(number)) - 1, 0)
+    return rounding(number / unit) * unit

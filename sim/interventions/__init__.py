@@ -1,0 +1,1 @@
+"""Interventions: what they do to people, and whom they reach."""

@@ -1,0 +1,233 @@
+"""The Mesa model: one run, a step at a time."""
+
+import secrets
+from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import mesa
+import networkx as nx
+import pandas as pd
+from mesa.agent import AgentSet
+
+from hivmix.capacity import usable_cores
+from hivmix.errors import InputError
+from hivmix.graphs import live_graph, transmission_tree
+from hivmix.interventions.base import Intervention
+from hivmix.interventions.builtin import interventions_of
+from hivmix.interventions.programme import Programme
+from hivmix.person import Person
+from hivmix.population import Population
+from hivmix.results import Results
+from hivmix.rulebook.effects import Effects, routes_reached
+from hivmix.scenario.scenario import ScenarioLike, for_replicate, prepared, spec_of
+from hivmix.simulation import Simulation
+
+
+class Model(mesa.Model):
+    """One run of a scenario. It steps, pickles, and works in `mesa.batch_run`.
+
+    Args:
+        scenario: A bundled name, a YAML path, a mapping or a `Scenario`.
+        agents: How many people to simulate, or `"all"`. By default, the scenario's.
+        seed: By default the scenario's, or a new one if it has none.
+        replicate: Which of a seed's independent runs this is.
+        until: The last year.
+        set: New values for dotted keys of the scenario.
+        interventions: Your own, which act after the scenario's.
+        threads: By default, one for each core. Results do not depend on it.
+        rng: Mesa's name for `seed`.
+
+    Attributes:
+        scenario: What is being run.
+        population: The living agents, for work on many at once.
+        interventions: This run's own copies, the scenario's first.
+        datacollector: Records `year`, `population`, `living_with_hiv`, `living_with_aids` and
+            `cumulative_infections` at the start and after each step, as real people.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "simple",
+        *,
+        agents: int | str | None = None,
+        seed: int | None = None,
+        replicate: int = 0,
+        until: int | None = None,
+        set: Mapping[str, Any] | None = None,
+        interventions: Iterable[Intervention] = (),
+        threads: int | None = None,
+        rng: int | None = None,
+    ) -> None:
+        began = perf_counter()
+        if threads is not None and threads < 1:
+            raise InputError(f"threads must be at least 1, not {threads}.")
+        self.scenario = scenario = prepared(
+            scenario, set, agents=agents, end=until, seed=rng if seed is None else seed
+        )
+        seed = spec_of(scenario).seed
+        self.seed, self.replicate = secrets.randbelow(2**31) if seed is None else seed, int(replicate)
+        super().__init__(rng=(self.seed << 32) + self.replicate)
+        self._simulation = Simulation(
+            for_replicate(scenario, self.replicate), (self.seed, self.replicate), threads or usable_cores()
+        )
+        self.population = Population(self._simulation)
+        self.interventions = [*interventions_of(self._simulation.spec), *map(_own_copy, interventions)]
+        self._programmes: dict[str, Programme] = {}
+        self._persons: dict[int, Person] = {}
+        self._graph: nx.MultiGraph | None = None
+        self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in _COLLECTED})
+        self._collect()
+        self._seconds = {"setup": perf_counter() - began, "simulate": 0.0}
+
+    def __repr__(self) -> str:
+        return f"<Model of {self.scenario.name} at {self.year:g}, with {len(self.population):,} agents>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_graph": None}
+
+    @property
+    def year(self) -> float:
+        """The time now: 1982.0 is the beginning of 1982."""
+        return float(self._simulation.year_at(self._simulation.engine.now))
+
+    @property
+    def steps_per_year(self) -> int:
+        """How many steps make a year."""
+        return self._simulation.spec.steps_per_year
+
+    @property
+    def scale(self) -> float:
+        """How many real people an agent stands for."""
+        return self._simulation.rulebook.scale
+
+    @property
+    def graph(self) -> nx.MultiGraph:
+        """A live, read-only graph of the living, with an edge for each partnership, keyed by its layer."""
+        if self._graph is None:
+            self._graph = live_graph(self._simulation)
+        return self._graph
+
+    @property
+    def agents(self) -> AgentSet:
+        """Everyone alive, as Mesa agents. Each costs time and memory, so prefer `select` in a large model."""
+        return self.select()
+
+    def select(self, where: Any = None) -> AgentSet:
+        """Return the people whom a selector picks, as Mesa agents."""
+        return AgentSet(list(map(self._person, self.population.ids(where).tolist())), random=self.random)
+
+    def person(self, identifier: int) -> Person:
+        """Return the living person with this identifier."""
+        self._simulation.slots_of(identifier)
+        return self._person(int(identifier))
+
+    def nodes(self, layer: str) -> dict[str, int]:
+        """Return the identifier of the person that each node of a graph layer became, by the node's text."""
+        if layer not in self._simulation.nodes:
+            raise InputError(f"There is no graph layer called '{layer}'.")
+        return dict(self._simulation.nodes[layer])
+
+    def transmission_tree(self) -> nx.DiGraph:
+        """Return who has infected whom so far, with the time and route of each infection."""
+        return transmission_tree(self.population)
+
+    def programme(self, name: str, effects: Effects | None = None) -> Programme:
+        """Return the programme of this name. The first call makes it, with these effects and no members."""
+        if name not in self._programmes:
+            routes_reached(effects or Effects(), self._simulation.spec)
+            self._programmes[name] = Programme(self._simulation, effects or Effects())
+        if effects is not None and effects != self._programmes[name].effects:
+            raise InputError(f"The programme '{name}' has other effects already. Give this one another name.")
+        return self._programmes[name]
+
+    def step(self) -> None:
+        """Let the interventions act, then advance one step."""
+        if self._simulation.is_over:
+            self.steps = self._simulation.steps
+            raise InputError(
+                f"The run ended with {self._simulation.spec.end}. Give a later `until` to go on."
+            )
+        began, length = perf_counter(), 1 / self.steps_per_year
+        middle = self.year + length / 2
+        for intervention in self.interventions:
+            if intervention.start <= middle < intervention.end + 1:
+                intervention.step(self)
+            elif (
+                max(intervention.start, self._simulation.spec.start + 1)
+                <= middle - length
+                < intervention.end + 1
+            ):
+                intervention.finish(self)
+        self._simulation.step()
+        if self._persons and self._simulation.steps % self.steps_per_year == 0:
+            self._persons = {identifier: each for identifier, each in self._persons.items() if each.alive}
+        self.running = not self._simulation.is_over
+        self._collect()
+        self._seconds["simulate"] += perf_counter() - began
+
+    def run(self, until: int | None = None, *, progress: Callable[[int, int], None] | None = None) -> "Model":
+        """Step to the end of a year, or of the scenario, and return the model."""
+        spec = self._simulation.spec
+        if until is not None and until > spec.end:
+            raise InputError(f"This model ends with {spec.end}. Make it with until={until} to go further.")
+        last = ((spec.end if until is None else until) - spec.start) * spec.steps_per_year
+        while self.running and self._simulation.steps < last:
+            self.step()
+            if progress:
+                progress(self._simulation.steps, last)
+        return self
+
+    def results(self) -> Results:
+        """Return the counts of the years completed so far."""
+        simulation, census = self._simulation, self._simulation.census
+        log = simulation.engine.log.used
+        tables: dict[str, pd.DataFrame] = {
+            "counts": census.counts(),
+            "by_age": census.by_age(),
+            "by_route": census.by_route(log, simulation.strata),
+            "by_cohort": census.by_cohort(log),
+        }
+        for table in tables.values():
+            table.insert(0, "replicate", self.replicate)
+        return Results(
+            tables,
+            scenario=prepared(self.scenario, seed=self.seed),
+            agents=simulation.rulebook.agents,
+            scale=self.scale,
+            seconds=dict(self._seconds),
+        )
+
+    def _person(self, identifier: int) -> Person:
+        if identifier not in self._persons:
+            self._persons[identifier] = Person(self, identifier)
+        return self._persons[identifier]
+
+    def _collect(self) -> None:
+        negative, undiagnosed, diagnosed, aids = self._simulation.engine.by_status() * self.scale
+        with_hiv, infections = undiagnosed + diagnosed + aids, self._simulation.engine.incidence * self.scale
+        self._latest = dict(
+            zip(
+                _COLLECTED,
+                map(float, (self.year, negative + with_hiv, with_hiv, aids, infections)),
+                strict=True,
+            )
+        )
+        self.datacollector.collect(self)
+
+
+_COLLECTED = ("year", "population", "living_with_hiv", "living_with_aids", "cumulative_infections")
+
+
+def _latest(name: str, model: Model) -> float:
+    return model._latest[name]
+
+
+def _own_copy(intervention: Intervention) -> Intervention:
+    if not isinstance(intervention, Intervention):
+        raise InputError(
+            f"Expected an instance of a class that extends hivmix.Intervention, not {intervention!r}."
+        )
+    return deepcopy(intervention)

@@ -1,0 +1,241 @@
+"""A run's tables, and saving and loading them."""
+
+import html
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hivmix import charts
+from hivmix.census import STOCKS
+from hivmix.errors import InputError, suggest
+from hivmix.files.output import OutputFolder, read_csv, write_csv, write_file
+from hivmix.files.text import read_text
+from hivmix.intervals import mean_and_interval
+from hivmix.scenario.scenario import Scenario, spec_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+_KEYS = ("replicate", "year", "race", "group", "sex")
+_HEADLINE = ["new_infections", "new_aids_cases", "aids_deaths", "living_with_hiv"]
+_TABLES = ("counts", "by_age", "by_route", "by_cohort", "coverage")
+
+
+class Results:
+    """The tables of one run or several replicates, in real people. Stocks are at the end of each year.
+
+    Attributes:
+        scenario: The scenario, with the seed, agents and replicates that repeat these results.
+        agents: The agents at the start.
+        scale: The real people that an agent stands for.
+        seconds: The time spent on `setup` and to `simulate`, summed over replicates.
+        model: `agents` or `aggregate`.
+    """
+
+    def __init__(
+        self,
+        tables: Mapping[str, pd.DataFrame],
+        *,
+        scenario: Scenario,
+        agents: int,
+        scale: float,
+        seconds: dict[str, float],
+        model: str = "agents",
+        made_by: str | None = None,
+    ) -> None:
+        self._tables = dict(tables)
+        self.scenario, self.agents, self.scale, self.seconds, self.model = (
+            scenario,
+            agents,
+            scale,
+            seconds,
+            model,
+        )
+        self._made_by = made_by
+
+    def __repr__(self) -> str:
+        years, replicates = self.counts["year"], self.counts["replicate"].nunique()
+        runs = f", {replicates} replicates" if replicates > 1 else ""
+        return f"<Results of {self.scenario.name}, {years.min()}-{years.max()}{runs}>"
+
+    def _repr_html_(self) -> str:
+        means = {measure: self.summary(measure).set_index("year")["mean"] for measure in _HEADLINE}
+        table = pd.DataFrame(means).style.format("{:,.0f}").set_caption(html.escape(repr(self)[1:-1]))
+        return str(table.to_html())
+
+    @property
+    def version(self) -> str:
+        """The version of hivmix that made them."""
+        return self._made_by or version("hivmix")
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """A row for each replicate, year, race, group and sex. The first year is the starting state."""
+        return self._table("counts")
+
+    @property
+    def by_age(self) -> pd.DataFrame:
+        """The same by single age, without the rows that are all zero."""
+        return self._table("by_age")
+
+    @property
+    def by_route(self) -> pd.DataFrame:
+        """New infections by route: a layer, an outside source or `mother-to-child`."""
+        return self._table("by_route")
+
+    @property
+    def by_cohort(self) -> pd.DataFrame:
+        """Cases, deaths and survivors by year of infection."""
+        return self._table("by_cohort")
+
+    def summary(self, measure: str = "new_aids_cases", *, by: str | Sequence[str] = ()) -> pd.DataFrame:
+        """Return a measure by year: its `mean` over replicates, with a 95% interval from `low` to `high`.
+
+        `by` is any of `race`, `group` and `sex`, with `age` or `route`; or it is `infection_year`.
+        """
+        by = [by] if isinstance(by, str) else list(by)
+        homes = {"age": "by_age", "route": "by_route", "infection_year": "by_cohort"}
+        table = self._table(next((homes[name] for name in by if name in homes), "counts"))
+        labels = [name for name in table if name in (*_KEYS[2:], *homes)]
+        for name, choices in [
+            (measure, [each for each in table if each not in (*_KEYS, *homes)]),
+            *((each, labels) for each in by),
+        ]:
+            if name not in choices:
+                raise InputError(f"These results have no '{name}' here. {suggest(name, choices)}")
+        totals = table.groupby([*by, "year", "replicate"], sort=False)[measure].sum().unstack(sort=False)
+        runs = totals.reindex(columns=self.counts["replicate"].unique()).fillna(0)
+        return (
+            mean_and_interval(runs, at_least=0)
+            .reset_index()
+            .sort_values("year", kind="stable", ignore_index=True)
+        )
+
+    def observed(self, measure: str = "new_aids_cases", *, by: str | Sequence[str] = ()) -> pd.DataFrame:
+        """Return the scenario's real counts by year, added up like `summary`. It may be empty."""
+        by, rows = [by] if isinstance(by, str) else list(by), []
+        given = spec_of(self.scenario).observed.get(measure, [])  # type: ignore[call-overload]
+        for line in given:
+            levels = {
+                axis: names[0] for axis, names in line.where[0].items() if len(line.where) == len(names) == 1
+            }
+            rows += [{**levels, "year": int(year), measure: count} for year, count in line.value.items()]
+        table = pd.DataFrame(rows).reindex(columns=[*by, "year", measure])
+        return table.groupby([*by, "year"], sort=False, as_index=False)[[measure]].sum()
+
+    def plot(self, measure: str = "new_aids_cases", *, by: str | None = "group") -> "Figure":
+        """Draw a measure by year, with its 95% interval and any observed counts."""
+        table, points = self.summary(measure, by=by or ()), self.observed(measure, by=by or ())
+        if measure not in STOCKS:
+            table = table[table["year"] > self.counts["year"].min()]
+        return charts.lines(
+            table.rename(columns={"mean": measure}),
+            x="year",
+            y=measure,
+            series=by if by and table[by].nunique() > 1 else None,
+            band=("low", "high") if table["low"].notna().any() else None,
+            observed=points[points["year"].isin(table["year"])],
+        )
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write a folder that `hivmix.load` reads back. It appears whole or not at all."""
+        output = OutputFolder(folder, overwrite=overwrite)
+        with output.writing() as staging:
+            write_results(self, staging)
+        return output.path
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise InputError(f"These results have no table '{name}'. They have: {', '.join(self._tables)}.")
+        return self._tables[name]
+
+
+def tables_of(results: Results) -> dict[str, pd.DataFrame]:
+    """Return every table, by name."""
+    return results._tables
+
+
+def stacked(runs: Iterable[Results], scenario: Scenario) -> Results:
+    """Return several replicates as one set of results."""
+    first, *_ = runs = list(runs)
+    tables = {
+        name: pd.concat([tables_of(run)[name] for run in runs], ignore_index=True)
+        for name in tables_of(first)
+    }
+    seconds = {part: sum(run.seconds[part] for run in runs) for part in first.seconds}
+    return Results(
+        tables, scenario=scenario, agents=first.agents, scale=first.scale, seconds=seconds, model=first.model
+    )
+
+
+def write_results(results: Results, folder: Path) -> None:
+    """Write the tables, scenario.yaml and run.json into a folder that exists."""
+    for name, table in tables_of(results).items():
+        write_csv(folder / f"{name}.csv", table)
+    write_file(folder / "scenario.yaml", results.scenario.to_yaml())
+    spec = spec_of(results.scenario)
+    record = {
+        "format": FORMAT,
+        "version": results.version,
+        "scenario": results.scenario.name,
+        "model": results.model,
+        "seed": spec.seed,
+        "replicates": spec.replicates,
+        "agents": results.agents,
+        "scale": results.scale,
+        "seconds": {part: round(seconds, 4) for part, seconds in results.seconds.items()},
+        "tables": list(tables_of(results)),
+    }
+    write_file(folder / "run.json", json.dumps(record, indent=2) + "\n")
+
+
+def load(folder: str | PathLike[str]) -> Results:
+    """Read the results that `hivmix run` or `Results.save` wrote. No code in them is ever run."""
+    folder = Path(folder).expanduser()
+    record = _read_record(folder / "run.json")
+    scenario = Scenario(folder / "scenario.yaml")
+    scenario.name = record["scenario"]
+    tables = {name: read_csv(folder / f"{name}.csv") for name in record["tables"]}
+    for name, table in tables.items():
+        if missing := [key for key in _KEYS[:2] if key not in table]:
+            raise InputError(f"{folder / name}.csv has no column '{missing[0]}'.")
+    return Results(
+        tables,
+        scenario=scenario,
+        made_by=record["version"],
+        **{key: record[key] for key in ("agents", "scale", "seconds", "model")},
+    )
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"{path.parent} holds no results of a run: it has no run.json.")
+    try:
+        record = json.loads(read_text(path, most_bytes=1_000_000))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if isinstance(record, dict) and isinstance(record.get("format"), int) and record["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {record['format']}, and this hivmix reads up to {FORMAT}. Upgrade it."
+        )
+    kinds = {
+        "version": str,
+        "scenario": str,
+        "model": str,
+        "agents": int,
+        "scale": int | float,
+        "seconds": dict,
+        "tables": list,
+    }
+    for key, kind in kinds.items():
+        if not isinstance(record, dict) or not isinstance(record.get(key), kind):
+            raise InputError(f"{path} is damaged: '{key}' is missing or wrong.")
+    if "counts" not in record["tables"] or any(name not in _TABLES for name in record["tables"]):
+        raise InputError(f"{path} is damaged: 'tables' must list counts, and only tables that a run writes.")
+    return dict(record)

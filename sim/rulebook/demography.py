@@ -1,0 +1,124 @@
+"""The tables for the starting population, entry and births."""
+
+import numpy as np
+
+from hivmix.agents import rules
+from hivmix.agents.engine import Start
+from hivmix.agents.people import AGES
+from hivmix.agents.sampling import chances
+from hivmix.rulebook.moment import Moment
+from hivmix.scenario.people import REST, Births, Entry, Levels
+from hivmix.scenario.schema import Spec
+from hivmix.scenario.values import ScenarioError, adds_up
+
+_DEFAULT_AGES = (15, 64)
+
+
+def _share_on_axis(axis: str, levels: Levels, moment: Moment, path: tuple[str, ...]) -> np.ndarray:
+    """Return each cell's share among the cells that differ from it only on this axis."""
+    if isinstance(levels, list):
+        return moment.table(1 / len(levels))
+    later = list(moment.strata.axes)[list(moment.strata.axes).index(axis) :]
+    for name, share in levels.items():
+        for line in share if isinstance(share, list) else ():
+            for used in {each for conditions in line.where for each in conditions} & {"hiv", *later} - {
+                "sex"
+            }:
+                raise ScenarioError(
+                    f"a share can depend on age, sex and what is declared before it, not {used}.", *path, name
+                )
+    shares = np.array([moment.table(0 if share == REST else share) for share in levels.values()])
+    if REST in levels.values():
+        shares[[share == REST for share in levels.values()]] = np.maximum(1 - shares.sum(axis=0), 0)
+    total = shares.sum(axis=0)
+    if not adds_up(worst := total.flat[np.abs(total - 1).argmax()]):
+        whom = "" if np.ptp(total) == 0 else " for some people"
+        raise ScenarioError(
+            f"these shares add up to {worst:g}{whom}, not 1. One of them may be '{REST}'.", *path
+        )
+    return np.take_along_axis(shares, moment.strata.level[axis][None, None], axis=0)[0] / total
+
+
+def _shares(spec: Spec, moment: Moment, but: list[str]) -> np.ndarray:
+    """Return each cell's share of the uninfected people of its age, sex, and levels on the axes `but`."""
+    declared = {"race": (spec.races, ("races",)), "group": (spec.groups, ("groups",))}
+    shares = moment.table(1) * _is_newcomer(spec, moment)
+    for axis, (levels, path) in (
+        declared | {name: (each, ("traits", name)) for name, each in spec.traits.items()}
+    ).items():
+        if axis not in but:
+            shares *= _share_on_axis(axis, levels, moment, path)
+    return shares
+
+
+def _is_newcomer(spec: Spec, moment: Moment) -> np.ndarray:
+    """Return a mask of the strata without HIV that no programme covers."""
+    others = ["hiv", *(axis for axis in moment.strata.axes if axis not in spec.axes)]
+    return moment.strata.combined(others) == 0
+
+
+def _age_weights(spec: Spec, moment: Moment) -> np.ndarray:
+    ages, size = spec.population.ages, spec.population.size
+    if ages is None:
+        by_age = isinstance(size, list) and any("age" in each for line in size for each in line.where)
+        ages = (0, AGES - 1) if by_age else _DEFAULT_AGES
+    weights = (
+        moment.strata.mask(({"age": ages},)).astype(float) if isinstance(ages, tuple) else moment.table(ages)
+    )
+    if not weights.any():
+        raise ScenarioError("nobody has any age. A range goes from young to old.", "population", "ages")
+    return weights / np.maximum(weights.sum(axis=0), 1e-300)
+
+
+def start_of(spec: Spec, moment: Moment) -> Start:
+    """Return the starting state, in real people."""
+    weights = _shares(spec, moment, []) * _age_weights(spec, moment)
+    people = moment.spread(spec.population.size, weights, "population", "size")
+    if people.sum() < 0.5:
+        raise ScenarioError("the population is empty.", "population", "size")
+    if not (first := spec.initial_infections):
+        return Start(people, np.zeros(people.shape), np.ones(1), known_free_of_aids=True)
+    if first.count is None:
+        infected = people * moment.table(first.prevalence).clip(max=1)
+    else:
+        infected = moment.spread(
+            first.count, people * moment.table(first.weights, 1), "initial_infections", "count"
+        )
+        if (infected > people * (1 + 1e-9)).any():
+            raise ScenarioError(
+                "this is more people than there are of that kind.", "initial_infections", "count"
+            )
+    years = np.array(first.years_infected)
+    return Start(people, infected, years / years.sum(), known_free_of_aids=first.conditional)
+
+
+def _cumulative(weights: np.ndarray) -> np.ndarray:
+    reached = weights.cumsum(axis=-1)
+    return reached / reached[..., -1:]
+
+
+def entry_of(entry: Entry, starting: np.ndarray, scale: float, moment: Moment) -> rules.Entry:
+    """Return who joins in a step, given the real people at the start."""
+    mix = moment.table(entry.weights, 1)[entry.age] * np.pad(
+        starting.sum(axis=0), (0, moment.strata.size - starting.shape[1])
+    )
+    if not mix.any():
+        raise ScenarioError("these leave nobody to enter.", "entry", "weights")
+    rate, count = moment.per_step(entry.rate or 0), moment.per_step(entry.count or 0)
+    if entry.of == "starting":
+        rate, count = 0.0, count + rate * starting.sum()
+    return rules.Entry(fixed=count / scale, per_person=rate, mix=_cumulative(mix), age=entry.age)
+
+
+def births_of(births: Births, spec: Spec, moment: Moment) -> rules.Births:
+    """Return who gives birth in a step, and to whom."""
+    strata, boys = moment.strata, moment.number(births.boys)
+    is_female = strata.having(sex="female")
+    family_of = strata.combined(list(dict.fromkeys(births.inherit)))
+    children = _shares(spec, moment, births.inherit)[0] * np.where(is_female, 1 - boys, boys)
+    return rules.Births(
+        chances=chances((moment.table(births.fertility) * is_female / moment.steps_per_year).clip(max=1)),
+        children=_cumulative(children * (family_of == np.arange(family_of.max() + 1)[:, None])),
+        family_of=family_of,
+        mother_to_child=moment.table(spec.transmission.mother_to_child),
+    )

@@ -1,0 +1,99 @@
+"""The tables for the course of infection and for infectiousness."""
+
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+
+from hivmix.agents.people import AGES
+from hivmix.agents.rules import EFFECT, Disease
+from hivmix.aggregate.incubation import Gamma, LogNormal, Weibull
+from hivmix.rulebook.effects import Effects, routes_reached
+from hivmix.rulebook.moment import Moment
+from hivmix.scenario.disease import Clock, GammaClock, HazardClock, LogNormalClock, TableClock
+from hivmix.scenario.schema import Spec
+from hivmix.scenario.values import STATUSES
+
+_PART_OF_FIRST_STEP_MISSED = {"start": 0.0, "middle": 0.5, "end": 1.0}
+_CERTAIN = 100.0  # a step's hazard that nobody outlasts
+
+
+def survival(clock: Clock, years: np.ndarray, moment: Moment) -> np.ndarray:
+    """Return the share whose clock has not rung this many years after it started."""
+    if isinstance(clock, TableClock):
+        rung = np.cumsum([0, *clock.shares])
+        waiting = 1 - np.interp(years, np.arange(len(rung)), rung / max(rung[-1], 1))
+        waiting[waiting < 1e-12] = 0
+    elif isinstance(clock, HazardClock):
+        hazards = np.array([moment.number(hazard) for hazard in clock.hazards])
+        listed = np.interp(years, np.arange(len(hazards) + 1), np.cumsum([0, *hazards]))
+        waiting = np.exp(-listed - hazards[-1] * np.maximum(years - len(hazards), 0))
+    elif isinstance(clock, LogNormalClock):
+        waiting = LogNormal(median=moment.number(clock.median), sigma=moment.number(clock.sigma)).survival(
+            years
+        )
+    else:
+        family = Gamma if isinstance(clock, GammaClock) else Weibull
+        waiting = family(median=moment.number(clock.median), shape=moment.number(clock.shape)).survival(years)
+    return clock.never + (1 - clock.never) * waiting
+
+
+def _hazard_before(clock: Clock, steps: int, moment: Moment) -> np.ndarray:
+    """Return the cumulative hazard at the start of each step."""
+    years = np.maximum(np.arange(steps) - _PART_OF_FIRST_STEP_MISSED[clock.starts], 0) / moment.steps_per_year
+    with np.errstate(all="ignore"):
+        by_step = -np.diff(np.log(survival(clock, years, moment)))
+    return np.concatenate([[0], np.nan_to_num(by_step, nan=_CERTAIN).clip(0, _CERTAIN).cumsum()])
+
+
+def tick_at(year: float, spec: Spec) -> int:
+    """Return the first tick whose middle is in or after this year."""
+    return max(ceil((year - spec.start - 1 + AGES) * spec.steps_per_year - 0.5), 0)
+
+
+def disease_of(spec: Spec, programmes: Sequence[Effects], moment: Moment) -> Disease:
+    """Return the clocks and multipliers in force."""
+    strata, given = moment.strata, spec.transmission
+    (acute_years, acute), (late_years, late) = (
+        (moment.number(stage.years), moment.number(stage.times)) if stage else (0.0, 1.0)
+        for stage in (given.acute, given.late)
+    )
+    # The late stage is a whole number of steps, so its factor makes up for the rounding.
+    late_steps = ceil(late_years * spec.steps_per_year - 1e-9)
+    late = 1 + (late - 1) * late_years * spec.steps_per_year / late_steps if late_steps else 1.0
+
+    by_kind = spec.clocks.aids, spec.clocks.death
+    eras = np.array(
+        sorted({0, *(tick_at(clock.cohorts_from, spec) for clocks in by_kind for clock in clocks)})
+    )
+    curve_of = np.zeros((len(by_kind), len(eras), AGES, strata.size), np.uint16)
+    curves = [np.zeros(tick_at(spec.end + 1, spec) + late_steps + 2)]
+    for kind, clocks in enumerate(by_kind):
+        for clock in clocks:
+            if moment.is_after(clock.since):
+                first_era = np.searchsorted(eras, tick_at(clock.cohorts_from, spec))
+                curve_of[kind, first_era:][:, strata.mask(clock.where)] = len(curves)
+                curves.append(_hazard_before(clock, len(curves[0]), moment))
+
+    effects = np.ones((len(spec.routes), len(programmes)), EFFECT)
+    for index, each in enumerate(programmes):
+        for route in routes_reached(each, spec):
+            effects[spec.routes.index(route), index] = each.risk, each.susceptibility, each.infectiousness
+    return Disease(
+        status=strata.level["hiv"].astype(np.uint8),
+        with_status=np.array([strata.moved({"hiv": status}) for status in STATUSES]),
+        curve_of=curve_of,
+        eras=eras,
+        hazard_before=np.array(curves),
+        infectiousness=moment.table(given.infectiousness, 1),
+        susceptibility=moment.table(given.susceptibility, 1),
+        effects=effects,
+        clock_effects=np.array(
+            [[each.progression for each in programmes], [each.mortality for each in programmes]], float
+        ),
+        acute_steps=acute_years * spec.steps_per_year,
+        acute=acute,
+        late_steps=late_steps,
+        late=late,
+        aids=moment.number(given.aids),
+    )

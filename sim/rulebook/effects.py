@@ -1,0 +1,78 @@
+"""What a programme does to the people whom it covers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from math import inf
+from typing import Any
+
+from hivmix.errors import InputError, suggest
+from hivmix.scenario.schema import Spec
+
+COVERAGE_LEVELS = ("no", "yes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effects:
+    """Factors and limits for the people that a programme covers. The defaults change nothing.
+
+    Attributes:
+        routes: Where it acts: names of layers or outside sources, `sex`, `needle` or `mother-to-child`.
+            By default, in every layer.
+        risk: The factor on an act's risk if either partner is covered, as with a condom.
+        susceptibility: The factor if the person exposed is covered.
+        infectiousness: The factor if the person with HIV is covered.
+        progression: The factor on the hazard of AIDS.
+        mortality: The factor on the hazard of death from AIDS.
+        partners: The factor on mean degree, and on the rate of one-off contacts.
+        max_partners: A lower limit than the layer's own on partners at once.
+        avoid: A selector for the partners whom they avoid.
+        avoidance: The share of contacts with those that they refuse.
+        serosorting: The share of contacts that they refuse with people whose known status differs.
+        age_gap: The mean and standard deviation of the age gap in their new couples.
+    """
+
+    routes: Sequence[str] = ()
+    risk: float = 1.0
+    susceptibility: float = 1.0
+    infectiousness: float = 1.0
+    progression: float = 1.0
+    mortality: float = 1.0
+    partners: float = 1.0
+    max_partners: int | None = None
+    avoid: Any = field(default=None, hash=False)
+    avoidance: float = 0.0
+    serosorting: float = 0.0
+    age_gap: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "routes", (self.routes,) if isinstance(self.routes, str) else tuple(self.routes)
+        )
+        for each in fields(self):
+            value, most = getattr(self, each.name), 1 if each.default == 0 else inf
+            if isinstance(each.default, float) and not (0 <= value <= most and value < inf):
+                allowed = "from 0 to 1" if most == 1 else "0 or more"
+                raise InputError(f"The effect {each.name} must be {allowed}, not {value}.")
+
+
+def reshapes_network(effects: Effects) -> bool:
+    """Tell whether those covered choose partners differently, and so need strata of their own."""
+    limits = effects.max_partners is not None or effects.age_gap is not None
+    return limits or effects.partners != 1 or effects.avoidance > 0 or effects.serosorting > 0
+
+
+def routes_reached(effects: Effects, spec: Spec) -> set[str]:
+    """Return the names of the routes on which a programme acts."""
+    kinds = {
+        kind: {name for name, layer in spec.layers.items() if layer.route == kind}
+        for kind in ("sex", "needle")
+    }
+    named = kinds | {name: {name} for name in spec.routes[1:]}
+    for name in set(effects.routes) - set(named):
+        raise InputError(f"There is no route or layer called '{name}'. {suggest(name, named)}")
+    return {route for name in effects.routes for route in named[name]} if effects.routes else set(spec.layers)
+
+
+def coverage_axis(programme: int) -> str:
+    """Return the name of the axis that sets a programme's people apart."""
+    return f" programme {programme}"  # the space keeps it apart from any trait

@@ -1,0 +1,62 @@
+"""Numbering the kinds of people, and finding those that a selector picks."""
+
+from collections.abc import Mapping
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from hivmix.agents.people import AGES
+from hivmix.scenario.values import Axes, Selector
+
+
+class Strata:
+    """Every combination of the axes' levels. The first axis changes slowest.
+
+    Attributes:
+        level: For each axis, the index of each stratum's level.
+    """
+
+    def __init__(self, axes: Axes) -> None:
+        self.axes = dict(axes)
+        self._shape = tuple(map(len, axes.values()))
+        self.size = prod(self._shape)
+        self.level = dict(zip(axes, np.unravel_index(np.arange(self.size), self._shape), strict=True))
+
+    def with_axis(self, name: str, levels: tuple[str, ...]) -> "Strata":
+        """Add an axis. The old strata keep their numbers, and have its first level."""
+        return Strata({name: levels, **self.axes})
+
+    def block(self, conditions: Mapping[str, Any]) -> tuple[slice, np.ndarray]:
+        """Return the ages, and a mask of the strata, that one alternative of a selector picks."""
+        youngest, oldest = conditions.get("age", (0, AGES - 1))
+        chosen = np.ones(self.size, bool)
+        for axis, names in conditions.items():
+            if axis != "age":
+                chosen &= np.array([name in names for name in self.axes[axis]])[self.level[axis]]
+        return slice(youngest, oldest + 1), chosen
+
+    def having(self, **levels: str) -> np.ndarray:
+        """Return a mask of the strata with these levels."""
+        return self.block({axis: (name,) for axis, name in levels.items()})[1]
+
+    def mask(self, where: Selector) -> np.ndarray:
+        """Return a mask of the cells that a selector picks."""
+        picked = np.zeros((AGES, self.size), bool)
+        for ages, strata in map(self.block, where):
+            picked[ages] |= strata
+        return picked
+
+    def moved(self, to: Mapping[str, str]) -> np.ndarray:
+        """Return what each stratum becomes on taking these levels."""
+        levels = self.level | {axis: self.axes[axis].index(name) for axis, name in to.items()}
+        return np.ravel_multi_index(tuple(np.broadcast_arrays(*levels.values())), self._shape).astype(
+            np.int32
+        )
+
+    def combined(self, axes: list[str]) -> np.ndarray:
+        """Return one number for each stratum's levels on these axes."""
+        code = np.zeros(self.size, np.int64)
+        for axis in axes:
+            code = code * len(self.axes[axis]) + self.level[axis]
+        return code

@@ -1,0 +1,62 @@
+"""Running a scenario from start to end."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from hivmix.errors import InputError, suggest
+from hivmix.interventions.base import Intervention
+from hivmix.model import Model
+from hivmix.results import Results, stacked
+from hivmix.scenario.scenario import Scenario, ScenarioLike, prepared, spec_of
+
+DEFAULT_SEED = 1
+MODELS = ("agents", "aggregate")
+
+
+def seeded(scenario: ScenarioLike, set: Mapping[str, Any] | None = None, **keys: Any) -> Scenario:
+    """Return the scenario with these settings and top-level keys, and with a seed in any case."""
+    ready = prepared(scenario, set, **keys)
+    return ready if spec_of(ready).seed is not None else prepared(ready, seed=DEFAULT_SEED)
+
+
+def run(
+    scenario: ScenarioLike,
+    *,
+    agents: int | str | None = None,
+    seed: int | None = None,
+    replicates: int | None = None,
+    until: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    interventions: Iterable[Intervention] = (),
+    model: str = "agents",
+    threads: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Run a scenario in this process. `hivmix.experiments.ensemble` shares replicates among workers.
+
+    Args:
+        scenario: A bundled name, a YAML path, a mapping or a `Scenario`.
+        agents: How many people to simulate, or `"all"`. By default, the scenario's.
+        seed: By default the scenario's, or 1 if it has none.
+        replicates: How many runs, each with its own chance events.
+        until: The last year.
+        set: New values for dotted keys, as in `{"layers.main.degree": 0.5}`.
+        interventions: Your own, which act after the scenario's.
+        model: `agents`, or `aggregate` for the cohort model of a scenario whose layers are all one-off.
+        threads: By default, one for each core. Results do not depend on it.
+        progress: Called with the steps done and their total.
+    """
+    if model not in MODELS:
+        raise InputError(f"There is no model called '{model}'. {suggest(model, MODELS)}")
+    scenario = seeded(scenario, set, agents=agents, seed=seed, replicates=replicates, end=until)
+    count, interventions = spec_of(scenario).replicates, list(interventions)
+
+    def one(replicate: int) -> Results:
+        def report(done: int, total: int) -> None:
+            if progress:
+                progress(replicate * total + done, count * total)
+
+        running = Model(scenario, replicate=replicate, interventions=interventions, threads=threads)
+        return running.run(progress=report).results()
+
+    return one(0) if count == 1 else stacked(map(one, range(count)), scenario)

@@ -1,0 +1,194 @@
+"""The schema of HIV itself: how it passes, and the clocks to AIDS and to death."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, Tag, model_validator
+
+from hivmix.scenario.values import (
+    EVERYONE,
+    Amount,
+    ByPerson,
+    Name,
+    Part,
+    Positive,
+    Probability,
+    ScenarioError,
+    Schedule,
+    Selector,
+    Year,
+    adds_up,
+    by_form,
+)
+
+Shape = Annotated[Positive, Field(ge=0.01, le=100)]
+
+
+class RiskByRole(Part):
+    """The chance that one unprotected act infects, by the role of the uninfected partner."""
+
+    receptive: Schedule[Probability]
+    """For the second partner of a pair."""
+    insertive: Schedule[Probability]
+    """For the first."""
+
+
+def _has_roles(value: Any) -> bool:
+    return isinstance(value, dict) and "linear" not in value and any(isinstance(key, str) for key in value)
+
+
+Risk = Annotated[
+    Annotated[Schedule[Probability], Tag("(either)")] | Annotated[RiskByRole, Tag("(roles)")],
+    by_form(_has_roles, "(roles)", "(either)"),
+]
+
+
+class Stage(Part):
+    """A time of higher infectiousness."""
+
+    years: Schedule[Annotated[Amount, Field(le=100)]]
+    """How long it lasts."""
+    times: Schedule[Amount]
+    """The factor on each act's risk."""
+
+
+class Transmission(Part):
+    """The risk of one act, and what multiplies it."""
+
+    per_act: dict[Name, Risk] = {}
+    """The chance that an unprotected act infects, by kind of act: one number, or one for each role."""
+    acute: Stage | None = None
+    """The first months of infection."""
+    late: Stage | None = None
+    """The last months before AIDS."""
+    aids: Schedule[Amount] = 1.0
+    """The factor on risk from a person with AIDS."""
+    infectiousness: ByPerson[Amount] = 1.0
+    """A factor for the person with HIV, such as for a cofactor or for knowing their status."""
+    susceptibility: ByPerson[Amount] = 1.0
+    """A factor for the person exposed."""
+    mother_to_child: ByPerson[Probability] = 0.0
+    """The chance that a mother with HIV passes it to a child."""
+
+
+class _Clock(Part):
+    where: Selector = EVERYONE
+    """Whom this clock is for. A later clock overrides an earlier one."""
+    since: Year = Field(0.0, alias="from")
+    """The year from which it applies, even to people whose clock is running."""
+    cohorts_from: Year = 0.0
+    """It applies only to clocks that start in or after this year."""
+    never: Probability = 0.0
+    """The share whose clock never rings."""
+    starts: Literal["start", "middle", "end"] = "middle"
+    """When, in the step of infection or diagnosis, the clock starts."""
+
+
+class _ClockByMedian(_Clock):
+    median: Schedule[Positive]
+    """In years."""
+
+
+class WeibullClock(_ClockByMedian):
+    """A hazard that grows as time to the power `shape` - 1."""
+
+    type: Literal["weibull"]
+    shape: Schedule[Shape]
+    """1 gives a constant hazard."""
+
+
+class GammaClock(_ClockByMedian):
+    """A gamma distribution."""
+
+    type: Literal["gamma"]
+    shape: Schedule[Shape]
+    """The number of stages, if whole."""
+
+
+class LogNormalClock(_ClockByMedian):
+    """A log-normal distribution."""
+
+    type: Literal["lognormal"]
+    sigma: Schedule[Shape]
+    """The standard deviation of the logarithm."""
+
+
+class TableClock(_Clock):
+    """Shares by year."""
+
+    type: Literal["table"]
+    shares: Annotated[list[Probability], Field(min_length=1)]
+    """The share whose clock rings in its first year, its second, and so on. The rest never ring."""
+
+    @model_validator(mode="after")
+    def _at_most_everyone(self) -> Self:
+        if sum(self.shares) > 1 and not adds_up(sum(self.shares)):
+            raise ScenarioError(f"these add up to {sum(self.shares):g}, which is more than 1.", "shares")
+        return self
+
+
+class HazardClock(_Clock):
+    """A hazard that is constant within each year."""
+
+    type: Literal["hazards"]
+    hazards: Annotated[list[Schedule[Amount]], Field(min_length=1)]
+    """The yearly hazard in the clock's first year, its second, and so on. The last goes on for ever."""
+
+
+Clock = Annotated[
+    WeibullClock | GammaClock | LogNormalClock | TableClock | HazardClock, Field(discriminator="type")
+]
+ClockList = Annotated[
+    Annotated[list[Clock], Field(max_length=200)],
+    BeforeValidator(
+        lambda clocks: clocks if isinstance(clocks, list) else [clocks],
+        json_schema_input_type=Clock | list[Clock],
+    ),
+]
+
+
+class Clocks(Part):
+    """The course of infection. Each key takes one clock or a list. Without a clock, nobody moves on."""
+
+    aids: ClockList = []
+    """From infection to AIDS."""
+    death: ClockList = []
+    """From AIDS to death."""
+
+
+class OutsideSource(Part):
+    """Infections from beyond the population: blood, imports or a given incidence curve."""
+
+    where: Selector = EVERYONE
+    """Who can be infected this way."""
+    rate: ByPerson[Amount] | None = None
+    """Infections a year for each uninfected person."""
+    count: Schedule[Amount] | None = None
+    """People infected a year."""
+    weights: ByPerson[Amount] = 1.0
+    """Relative risks, by which `count` is shared."""
+
+    @model_validator(mode="after")
+    def _rate_or_count(self) -> Self:
+        return self.one_of("rate", "count")
+
+
+class InitialInfections(Part):
+    """People who have HIV at the start. None has AIDS yet."""
+
+    count: ByPerson[Amount] | None = None
+    """How many: one number, or one for each line's people."""
+    prevalence: ByPerson[Probability] | None = None
+    """What share."""
+    weights: ByPerson[Amount] = 1.0
+    """Relative risks, by which `count` is shared."""
+    years_infected: Annotated[list[Probability], Field(min_length=1, max_length=50)] = [1.0]
+    """The shares infected for 0, 1, 2... completed years."""
+    conditional: bool = True
+    """Their clocks allow for their being free of AIDS so far. If false, they take the clock's plain yearly
+    shares, as cohort tables do, and those whose turn has passed never develop AIDS."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not adds_up(total := sum(self.years_infected)):
+            raise ScenarioError(f"these shares add up to {total:g}, not 1.", "years_infected")
+        return self.one_of("count", "prevalence")

@@ -1,0 +1,5 @@
+"""The schema of interventions."""
+
+from typing import Any
+
+AnyIntervention = dict[str, Any]

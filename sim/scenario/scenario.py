@@ -1,0 +1,130 @@
+"""A scenario that has been read and checked."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hivmix.errors import InputError
+from hivmix.files.yaml_files import dump_yaml
+from hivmix.rulebook.rehearsal import rehearse
+from hivmix.scenario.schema import FORMAT, Spec
+from hivmix.scenario.sources import Source, read_source
+from hivmix.scenario.validation import validated
+from hivmix.scenario.values import ScenarioError
+
+ScenarioLike: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Scenario"
+
+
+class Scenario:
+    """Everything that a run assumes. It never changes: `with_settings` makes another.
+
+    Args:
+        source: A bundled scenario's name, the path of a YAML file, or a mapping with the same keys.
+        set: New values for dotted keys, as in `{"layers.main.degree": 0.5}`.
+
+    Attributes:
+        name: The bundled name, or the file's.
+
+    Raises:
+        InputError: If the scenario cannot be run. The message names the file, the line and the key.
+    """
+
+    name: str
+    _source: Source
+    _spec: Spec
+
+    def __init__(self, source: ScenarioLike, *, set: Mapping[str, Any] | None = None) -> None:
+        if isinstance(source, Scenario):
+            self.name, self._source = source.name, source._source
+        else:
+            self.name = "scenario" if isinstance(source, Mapping) else Path(source).stem
+            try:
+                self._source = read_source(source)
+            except ScenarioError as error:
+                raise InputError(f"{str(error)[0].upper()}{str(error)[1:]}") from None
+        if set:
+            self._source = self._source.with_settings(_without_drawn(self._source, set))
+        try:
+            self._spec = validated(self._source.substituted())
+            self._possible = rehearse(self._spec)
+        except ScenarioError as error:
+            raise self._source.explain(error) from None
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}, {self._spec.start}-{self._spec.end}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.to_yaml() == other.to_yaml()
+
+    def __hash__(self) -> int:
+        return hash(self.to_yaml())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_spec": None}  # pickle cannot name the schema's generic classes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state | {"_spec": validated(state["_source"].substituted())}
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
+        """Return a copy with new values for some dotted keys. None removes a key."""
+        return Scenario(self, set=settings) if settings else self
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the scenario as plain data, with `extends` resolved and tables read in."""
+        return deepcopy({"format": FORMAT, **self._source.data})
+
+    def to_yaml(self) -> str:
+        """Return the text of a file that needs no other."""
+        return dump_yaml({"format": FORMAT, **self._source.data})
+
+
+def spec_of(scenario: Scenario) -> Spec:
+    """Return the checked values, for use within the package."""
+    return scenario._spec
+
+
+def possible_cells(scenario: Scenario) -> np.ndarray:
+    """Return a mask of the cells that anyone can ever be in, barring interventions."""
+    return scenario._possible
+
+
+def explained(scenario: Scenario, error: ScenarioError) -> InputError:
+    """Return an error with the file and line of the key at fault."""
+    return scenario._source.explain(error)
+
+
+def prepared(source: ScenarioLike, set: Mapping[str, Any] | None = None, **keys: Any) -> Scenario:
+    """Return a scenario with these settings, and with those of its top-level keys that are not None."""
+    settings = {**(set or {}), **{key: value for key, value in keys.items() if value is not None}}
+    if not isinstance(source, Scenario):
+        return Scenario(source, set=settings)
+    unchanged = all(
+        key in source._source.data and source._source.data[key] == settings[key] for key in settings
+    )
+    return source if unchanged else source.with_settings(settings)
+
+
+def for_replicate(scenario: Scenario, replicate: int) -> Scenario:
+    """Return the scenario with the draw of parameters that falls to this replicate."""
+    draws = scenario._spec.draws
+    return scenario.with_settings({"draws": None, **draws[replicate % len(draws)]}) if draws else scenario
+
+
+def _without_drawn(source: Source, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Add a setting that takes these keys out of the draws, which would otherwise override them."""
+    draws = source.data.get("draws")
+    if (
+        "draws" in settings
+        or not isinstance(draws, list)
+        or not all(isinstance(each, dict) for each in draws)
+    ):
+        return settings
+
+    def is_set(drawn: str) -> bool:
+        return any(f"{drawn}.".startswith(f"{key}.") for key in settings)
+
+    return {**settings, "draws": [{key: each[key] for key in each if not is_set(key)} for each in draws]}

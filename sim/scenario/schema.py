@@ -1,0 +1,181 @@
+"""The schema of a whole scenario."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import prod
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, model_validator
+
+from hivmix.errors import suggest
+from hivmix.scenario.disease import Clocks, InitialInfections, OutsideSource, Transmission
+from hivmix.scenario.interventions import AnyIntervention
+from hivmix.scenario.layers import Acts, Layer
+from hivmix.scenario.people import Births, Entry, Levels, Move, Population
+from hivmix.scenario.values import (
+    OLDEST,
+    SEXES,
+    STATUSES,
+    Amount,
+    Axes,
+    ByPerson,
+    Name,
+    Part,
+    ScenarioError,
+    as_name,
+    by_form,
+)
+
+FORMAT = 1
+MOST_AGENTS = 900_000_000
+MOST_YEARS = 1000
+MOST_KINDS_OF_PEOPLE = 2000
+MOST_TICKS = 65_000  # steps from the birth of the oldest person to the end of the run
+FIRST_ROUTES = ("initial", "mother-to-child")
+
+Measure = Literal[
+    "population", "new_infections", "new_aids_cases", "aids_deaths", "living_with_hiv", "living_with_aids"
+]
+CalendarYear = Annotated[int, Field(strict=True, ge=0, le=9999)]
+Agents = Annotated[
+    Annotated[Literal["all"], Tag("(all)")] | Annotated[int, Field(ge=1, le=MOST_AGENTS), Tag("(number)")],
+    by_form(lambda value: isinstance(value, str | bool), "(all)", "(number)"),
+]
+
+# Columns of the output tables, and keys of selectors.
+_RESERVED = {"age", "hiv", "race", "group", "sex", "id", "infected", "year", "value", "qx", "where"}
+
+
+class Spec(Part):
+    """A scenario. Every rate is for a year and every length of time is in years."""
+
+    format: Literal[1] = 1
+    """The version of the file format."""
+    title: str = ""
+    """A line that says what the scenario is."""
+    start: CalendarYear
+    """The starting state is that at the end of this year."""
+    end: CalendarYear
+    """The last year simulated."""
+    steps_per_year: Annotated[int, Field(strict=True, ge=1, le=365)] = 12
+    """12 is monthly."""
+    agents: Agents = 100_000
+    """People simulated at the start, or `all` for one agent a person."""
+    seed: Annotated[int, Field(strict=True, ge=0)] | None = None
+    """The same seed gives the same results."""
+    replicates: Annotated[int, Field(strict=True, ge=1, le=1_000_000)] = 1
+    """Runs, each with its own chance events."""
+    parameters: dict[Name, Any] = {}
+    """Values with names. `$name` stands for one anywhere else in the scenario."""
+    races: Levels = ["all"]
+    """Names, in equal shares, or each name's share. One share may be `rest`."""
+    groups: Levels = ["all"]
+    """Risk groups, given like races. Shares may depend on race, sex and age."""
+    traits: dict[Name, Levels] = {}
+    """Further lasting traits, such as activity or region, each given like groups."""
+    population: Population
+    """The people at the start."""
+    entry: Entry | None = None
+    """People who join."""
+    births: Births | None = None
+    """Children."""
+    deaths: ByPerson[Amount] = 0.0
+    """The yearly hazard of death from causes other than AIDS."""
+    moves: Annotated[list[Move], Field(max_length=200)] = []
+    """Movement between groups or the levels of a trait."""
+    layers: Annotated[dict[Name, Layer], Field(max_length=50)] = {}
+    """The kinds of contact, by name."""
+    transmission: Transmission = Field(default_factory=Transmission.model_construct)
+    """The risk of an act."""
+    awareness: ByPerson[Annotated[Amount, Field(le=1)]] = 0.0
+    """The share of people with HIV, before AIDS, who know it. They match `hiv: diagnosed`."""
+    clocks: Clocks = Field(default_factory=Clocks.model_construct)
+    """The times to AIDS and to death."""
+    initial_infections: InitialInfections | None = None
+    """Who has HIV at the start."""
+    outside: Annotated[dict[Name, OutsideSource], Field(max_length=200)] = {}
+    """Sources of infection beyond the population, by name."""
+    interventions: Annotated[list[AnyIntervention], Field(max_length=30)] = []
+    """Programmes to test."""
+    observed: dict[Measure, ByPerson[Amount]] = {}
+    """Real counts by year, to draw beside the results. They never affect a run."""
+    draws: list[dict[str, Any]] = []
+    """Plausible values of dotted keys, as from calibration. Replicates take them in turn."""
+
+    @cached_property
+    def axes(self) -> Axes:
+        """The ways in which people differ, and the levels of each."""
+        return axes_of({"races": self.races, "groups": self.groups, "traits": self.traits})
+
+    @property
+    def routes(self) -> tuple[str, ...]:
+        """The names of the ways to be infected."""
+        return (*FIRST_ROUTES, *self.layers, *self.outside)
+
+    @model_validator(mode="after")
+    def _span_of_time(self) -> Self:
+        if self.end <= self.start:
+            raise ScenarioError(f"the last year must come after the start, {self.start}.", "end")
+        most = min(MOST_YEARS, MOST_TICKS // self.steps_per_year - OLDEST - 1)
+        if self.end - self.start > most:
+            raise ScenarioError(
+                f"at {self.steps_per_year} steps a year, a run lasts at most {most} years.", "end"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _known_names(self) -> Self:
+        for index, name in enumerate(self.routes):
+            if name in self.routes[:index]:
+                section = "outside" if name in self.outside else "layers"
+                raise ScenarioError("another route of infection has this name.", section, name)
+        for path, acts in self._acts():
+            if not acts:
+                raise ScenarioError("say what partners do, as in {vaginal: 80}.", *path)
+            for kind in acts.keys() - self.transmission.per_act.keys():
+                advice = suggest(kind, self.transmission.per_act)
+                raise ScenarioError(f"transmission.per_act gives no risk for '{kind}'. {advice}", *path, kind)
+        heritable = [axis for axis in self.axes if axis not in ("hiv", "sex")]
+        for axis in self.births.inherit if self.births else ():
+            if axis not in heritable:
+                raise ScenarioError(
+                    f"'{axis}' cannot be inherited. {suggest(axis, heritable)}", "births", "inherit"
+                )
+        return self
+
+    def _acts(self) -> Iterator[tuple[tuple[str, ...], Acts]]:
+        for name, layer in self.layers.items():
+            for couple, pair in layer.couples.items():
+                if pair.acts is None:
+                    yield ("layers", name, "acts"), layer.acts
+                else:
+                    yield ("layers", name, "pairs", couple, "acts"), pair.acts
+
+
+def axes_of(data: dict[str, Any]) -> Axes:
+    """Return the axes that a scenario's data declare. Selectors are checked against them."""
+
+    def names(levels: Any) -> tuple[str, ...]:
+        return tuple(str(as_name(name)) for name in levels) if isinstance(levels, list | dict) else ()
+
+    traits = data["traits"] if isinstance(data.get("traits"), dict) else {}
+    for name in map(str, traits):
+        if name in _RESERVED:
+            raise ScenarioError(
+                "this word has a meaning already. Give the trait another name.", "traits", name
+            )
+    axes = {
+        "hiv": STATUSES,
+        "race": names(data.get("races", ["all"])),
+        "group": names(data.get("groups", ["all"])),
+        "sex": SEXES,
+        **{as_name(name): names(levels) for name, levels in traits.items()},
+    }
+    kinds = prod(map(len, axes.values())) // len(STATUSES)
+    if kinds > MOST_KINDS_OF_PEOPLE or len(traits) > 20:
+        raise ScenarioError(
+            f"races, groups, sexes and {len(traits)} traits make {kinds:,} kinds of people. "
+            f"The limits are 20 traits and {MOST_KINDS_OF_PEOPLE:,} kinds.",
+            "traits" if traits else "groups",
+        )
+    return axes

@@ -1,0 +1,207 @@
+"""The kinds of value in a scenario: numbers, schedules, selectors, and numbers that differ by person."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Generic, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    model_validator,
+)
+from typing_extensions import TypeAliasType
+
+from hivmix.errors import InputError, suggest
+
+OLDEST = 119
+LARGEST = 1e12  # keeps every product of a scenario's numbers finite
+SEXES = ("male", "female")
+STATUSES = ("negative", "undiagnosed", "diagnosed", "aids")
+
+Axes = Mapping[str, tuple[str, ...]]
+T = TypeVar("T")
+
+
+class ScenarioError(InputError):
+    """A fault at a path within a scenario. The scenario adds the file and line."""
+
+    def __init__(self, message: str, *path: str | int) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+class Part(BaseModel):
+    """A section of a scenario, in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in keys:
+                    raise ScenarioError(f"unknown key. {suggest(str(key), keys)}", str(key))
+        return data
+
+    def one_of(self, *names: str) -> Self:
+        """Insist that exactly one of these keys is given."""
+        if sum(getattr(self, name) is not None for name in names) != 1:
+            raise ScenarioError(f"give exactly one of {' and '.join(map(repr, names))}.")
+        return self
+
+
+def as_name(value: Any) -> Any:
+    """Return the text of a name that YAML took for a number or a truth value."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _number(**limits: Any) -> Any:
+    return Field(strict=True, allow_inf_nan=False, **{"le": LARGEST, **limits})
+
+
+Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(as_name)]
+Real = Annotated[float, _number(ge=-LARGEST)]
+Amount = Annotated[float, _number(ge=0)]
+Positive = Annotated[float, _number(ge=1e-9)]
+Probability = Annotated[float, _number(ge=0, le=1)]
+Year = Annotated[float, _number(ge=0, le=9999)]
+Age = Annotated[int, Field(strict=True, ge=0, le=OLDEST)]
+
+
+def age_range(value: Any) -> tuple[int, int]:
+    """Return the first and last completed age of `30` or `[15, 24]`."""
+    ends = list(value) if isinstance(value, list | tuple) else [value, value]
+    if len(ends) != 2 or not all(type(end) is int for end in ends) or not 0 <= ends[0] <= ends[1]:
+        raise ScenarioError(f"expected completed ages from young to old, as in [15, 24], not {value}.", "age")
+    return min(ends[0], OLDEST), min(ends[1], OLDEST)
+
+
+def known_level(axes: Axes, axis: str, level: Any, *path: str | int) -> str:
+    """Return the name of a level, having checked that the axis has it."""
+    if axis not in axes:
+        raise ScenarioError(f"people have no '{axis}'. {suggest(axis, [*axes, 'age'])}", *path)
+    if (name := as_name(level)) not in axes[axis]:
+        raise ScenarioError(f"there is no {axis} called '{name}'. {suggest(str(name), axes[axis])}", *path)
+    return name
+
+
+def _levels(axes: Axes, axis: str, given: Any) -> Iterator[str]:
+    if given == []:
+        raise ScenarioError("an empty list matches nobody.", axis)
+    for level in given if isinstance(given, list | tuple) else [given]:
+        if axis == "hiv" and level == "positive":
+            yield from STATUSES[1:]
+        else:
+            yield known_level(axes, axis, level, axis)
+
+
+def selector(where: Any, axes: Axes) -> tuple[dict[str, Any], ...]:
+    """Return the alternatives of a selector. Each maps axes to their levels, and `age` to a range."""
+    alternatives = where if isinstance(where, list | tuple) else [{} if where is None else where]
+    if not alternatives or not all(isinstance(each, Mapping) for each in alternatives):
+        raise ScenarioError("expected a selector, as in {group: pwid, age: [15, 24]}, or a list of them.")
+    return tuple(
+        {
+            str(axis): age_range(given) if axis == "age" else tuple(_levels(axes, str(axis), given))
+            for axis, given in each.items()
+        }
+        for each in alternatives
+    )
+
+
+def _selector(where: Any, info: ValidationInfo) -> Any:
+    return selector(where, (info.context or {})["axes"])
+
+
+def _assignment(levels: dict[str, str], info: ValidationInfo) -> dict[str, str]:
+    if "hiv" in levels:
+        raise ScenarioError("HIV status changes only by infection, diagnosis and the clocks.", "hiv")
+    return {axis: known_level((info.context or {})["axes"], axis, to, axis) for axis, to in levels.items()}
+
+
+_Conditions = dict[str, str | int | list[str | int]]
+Selector = TypeAliasType(
+    "Selector",
+    Annotated[
+        tuple[dict[str, Any], ...],
+        BeforeValidator(_selector, json_schema_input_type=_Conditions | list[_Conditions]),
+    ],
+)
+Assignment = Annotated[dict[Name, Name], Field(min_length=1), AfterValidator(_assignment)]
+EVERYONE: Selector = ({},)
+
+_Points = TypeAliasType(
+    "_Points",
+    Annotated[
+        dict[Year, T], Field(min_length=1), AfterValidator(lambda points: dict(sorted(points.items())))
+    ],
+    type_params=(T,),
+)
+
+
+class Linear(Part, Generic[T]):
+    """A schedule that runs in straight lines between its years."""
+
+    linear: _Points[T]
+
+
+def _form_of_schedule(value: Any) -> str:
+    if not isinstance(value, dict):
+        return "(number)"
+    return "(linear)" if any(isinstance(key, str) and not key[:1].isdigit() for key in value) else "(steps)"
+
+
+Schedule = TypeAliasType(
+    "Schedule",
+    Annotated[
+        Annotated[T, Tag("(number)")]
+        | Annotated[_Points[T], Tag("(steps)")]
+        | Annotated[Linear[T], Tag("(linear)")],
+        Discriminator(_form_of_schedule),
+    ],
+    type_params=(T,),
+)
+
+
+class Rule(Part, Generic[T]):
+    """A line of a table by person. A later line overrides an earlier one."""
+
+    where: Selector = EVERYONE
+    """Whom the line is for."""
+    value: Schedule[T] | None = None
+    """Their value."""
+    times: Schedule[Amount] | None = None
+    """A factor on the value that earlier lines gave them."""
+
+    @model_validator(mode="after")
+    def _value_or_times(self) -> Self:
+        return self.one_of("value", "times")
+
+
+ByPerson = TypeAliasType(
+    "ByPerson",
+    Annotated[
+        Annotated[Schedule[T], Tag("(everyone)")] | Annotated[list[Rule[T]], Tag("(rules)")],
+        Discriminator(lambda value: "(rules)" if isinstance(value, list) else "(everyone)"),
+    ],
+    type_params=(T,),
+)
+
+
+def by_form(test: Any, if_so: str, otherwise: str) -> Discriminator:
+    """Choose between two forms of a value, so that an error speaks only of the one that was meant."""
+    return Discriminator(lambda value: if_so if test(value) else otherwise)
+
+
+def adds_up(total: float) -> bool:
+    """Tell whether shares add up to 1, allowing for thirds written to three places."""
+    return abs(total - 1) <= 0.0015

@@ -1,0 +1,136 @@
+"""One run of the engine under a scenario's rules. `Model` is its public face."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hivmix.agents.engine import Engine, Start
+from hivmix.agents.people import AGES, IDS_PER_GENERATION, SLOT, STRATUM, USED, VACANT
+from hivmix.capacity import check_memory, warn_of_coarseness
+from hivmix.census import Census
+from hivmix.errors import InputError
+from hivmix.fixed_graphs import place_graphs
+from hivmix.rulebook.effects import Effects
+from hivmix.rulebook.rulebook import Rulebook
+from hivmix.rulebook.strata import Strata
+from hivmix.scenario.scenario import Scenario, explained, possible_cells, spec_of
+from hivmix.scenario.schema import Spec
+from hivmix.scenario.values import ScenarioError
+
+
+class Simulation:
+    """An engine, the rulebook that it follows and the census that is taken of it.
+
+    Attributes:
+        nodes: For each graph layer, the identifier of the person that each node became.
+    """
+
+    def __init__(self, scenario: Scenario, seed: object, threads: int) -> None:
+        self.scenario = scenario
+        self.rulebook = book = Rulebook(self.spec)
+        rules, years = book.at(0), self.spec.end - self.spec.start
+        try:
+            check_memory(book)
+            warn_of_coarseness(book)
+            self.engine = Engine(
+                rules, steps_per_year=self.spec.steps_per_year, years=years, seed=seed, threads=threads
+            )
+            people, infected = (
+                table * book.agents / book.start.people.sum()
+                for table in (book.start.people, book.start.infected)
+            )
+            self.engine.start(
+                Start(people, infected, book.start.years_infected, book.start.known_free_of_aids)
+            )
+            self.nodes = place_graphs(self.engine, self.spec, self.strata)
+        except ScenarioError as error:
+            raise explained(scenario, error) from None
+        self.census = Census(self.spec, book.scale, possible_cells(scenario))
+        self.census.take(self.engine, self.strata)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"rulebook": self.rulebook.programmes}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state
+        self.adopt(self.scenario, state["rulebook"])
+
+    @property
+    def spec(self) -> Spec:
+        """The scenario's checked values."""
+        return spec_of(self.scenario)
+
+    @property
+    def strata(self) -> Strata:
+        """The kinds of people."""
+        return self.rulebook.strata
+
+    @property
+    def steps(self) -> int:
+        """How many steps have been taken."""
+        return self.engine.now - self.engine.first_tick
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the scenario's last year has ended."""
+        return self.steps >= (self.spec.end - self.spec.start) * self.spec.steps_per_year
+
+    def year_at(self, ticks: Any) -> Any:
+        """Return the time at which a tick begins: 1982.5 is the middle of 1982."""
+        return self.spec.start + 1 - AGES + ticks / self.spec.steps_per_year
+
+    def step(self) -> None:
+        """Advance one step, and take the census if it ends a year."""
+        self._follow_rules()
+        self.engine.step()
+        if self.steps % self.spec.steps_per_year == 0:
+            self.census.take(self.engine, self.strata)
+
+    def adopt(self, scenario: Scenario, programmes: list[Effects]) -> None:
+        """Follow this scenario from now on. It must have the same people, layers and span of time."""
+        self.scenario, self.rulebook = scenario, Rulebook(spec_of(scenario))
+        for effects in programmes:
+            self.rulebook.add_programme(effects)
+
+    def add_programme(self, effects: Effects) -> int:
+        """Start a programme that covers nobody yet, and return its number."""
+        index = self.rulebook.add_programme(effects)
+        self._follow_rules()
+        return index
+
+    def levels_of(self, stratum: int) -> dict[str, str]:
+        """Return a stratum's level on each of the scenario's axes."""
+        strata = self.strata
+        return {axis: names[strata.level[axis][stratum]] for axis, names in self.spec.axes.items()}
+
+    def ids_of(self, slots: np.ndarray) -> np.ndarray:
+        """Return the identifiers of the people in these slots."""
+        return self.engine.people.generation[slots].astype(np.int64) * IDS_PER_GENERATION + slots
+
+    def are_alive(self, ids: np.ndarray) -> np.ndarray:
+        """Tell whether each identifier is that of a living person."""
+        people = self.engine.people
+        generation, slots = np.divmod(ids, IDS_PER_GENERATION)
+        exists = slots < people.sizes[USED]
+        slots = slots * exists
+        return exists & (people.generation[slots] == generation) & (people.rows[slots, STRATUM] != VACANT)
+
+    def slots_of(self, ids: ArrayLike) -> np.ndarray:
+        """Return the slots of these living people."""
+        given = np.atleast_1d(ids)
+        if given.size and given.dtype.kind not in "iu":
+            raise InputError(
+                f"Expected people's identifiers, which are whole numbers, not {given.dtype} values."
+            )
+        if not (alive := self.are_alive(given := given.astype(np.int64, copy=False))).all():
+            raise InputError(f"No living person has the identifier {given[~alive][0]}.")
+        return (given % IDS_PER_GENERATION).astype(SLOT)
+
+    def _follow_rules(self) -> None:
+        try:
+            rules = self.rulebook.at(self.steps)
+        except ScenarioError as error:
+            raise explained(self.scenario, error) from None
+        if rules is not self.engine.rules:
+            self.engine.follow(rules)
