@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from hivmix.experiments.ensembles import ensemble
     from hivmix.experiments.findings import Exhibit, Findings, study
     from hivmix.experiments.lab import Lab
+    from hivmix.experiments.validation.papers import validate
 
 __all__ = [
     "Exhibit",
@@ -15,6 +16,7 @@ __all__ = [
     "Lab",
     "ensemble",
     "study",
+    "validate",
 ]
 
 __getattr__, __dir__ = lazy_names(
@@ -23,5 +25,6 @@ __getattr__, __dir__ = lazy_names(
         "ensembles": ["ensemble"],
         "findings": ["Exhibit", "Findings", "study"],
         "lab": ["Lab"],
+        "validation.papers": ["validate"],
     },
 )
