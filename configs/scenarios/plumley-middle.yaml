@@ -21,6 +21,11 @@ parameters:
   msmw_avoided: {1982: 0, 1987: 5%, 1988: 10%, 1989: 20%, 1990: 25%}
   pwid_avoided: {1982: 0, 1987: 10%, 1988: 25%, 1989: 50%, 1990: 75%}
   same_race: 1  # races never mix
+  # Factors that his tests of sensitivity change: Tables 28-33.
+  first_infections_factor: 1
+  population_factor: 1
+  msm_share_factor: 1
+  pwid_share_factor: 1
   heterosexuals_avoid:
     - {who: {hiv: [undiagnosed, diagnosed]}, share: $heterosexual_knowledge}
     - {who: {group: msmw}, share: $msmw_avoided}
@@ -34,10 +39,12 @@ groups:
     - {where: {sex: male, race: white}, value: 2.67%}
     - {where: {sex: male, race: black}, value: 4.11%}
     - {where: {sex: male, race: other}, value: 4.15%}
+    - {times: $msm_share_factor}
   msmw:
     - {where: {sex: male, race: white}, value: 1.65%}
     - {where: {sex: male, race: black}, value: 6.55%}
     - {where: {sex: male, race: other}, value: 3.96%}
+    - {times: $msm_share_factor}
   pwid:
     - {where: {sex: male, race: white}, value: 0.23%}
     - {where: {sex: male, race: black}, value: 3.96%}
@@ -45,6 +52,7 @@ groups:
     - {where: {sex: female, race: white}, value: 0.06%}
     - {where: {sex: female, race: black}, value: 1.27%}
     - {where: {sex: female, race: other}, value: 0.52%}
+    - {times: $pwid_share_factor}
   heterosexual: rest
   wsw:
     - {where: {sex: female}, value: 1%}
@@ -57,6 +65,7 @@ population:
     - {where: {race: black, sex: female}, value: 9_792_000}
     - {where: {race: other, sex: male}, value: 6_797_000}
     - {where: {race: other, sex: female}, value: 7_390_000}
+    - {times: $population_factor}
 entry:  # growth of 1.35% in 1983 and 1984, then 1984's increment each year. Nobody dies but of AIDS
   of: starting
   rate: {1982: 0, 1983: 0.0135, 1984: 0.01368225}
@@ -129,7 +138,9 @@ clocks:
     shares: [30%, 30%, 15%, 7%, 5%, 4%, 3%, 3%, 2%, 1%]
 
 initial_infections:
-  count: {csv: tables/us_infections_1981.csv}  # Table 10
+  count:
+    - {csv: tables/us_infections_1981.csv}  # Table 10
+    - {times: $first_infections_factor}
   years_infected: [0, 70%, 20%, 7%, 2%, 1%]  # Table 11. Fitted: each cohort is a year further along
   conditional: false
 
