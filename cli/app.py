@@ -21,6 +21,8 @@ COMMANDS: dict[str, str] = {
     "list": "listing",
     "show": "show",
     "run": "run",
+    "network": "network",
+    "validate": "validate",
     "study": "study",
     "adjust-delay": "adjust_delay",
     "fit": "fit",
