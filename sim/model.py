@@ -16,8 +16,9 @@ from hivmix.capacity import usable_cores
 from hivmix.errors import InputError
 from hivmix.graphs import live_graph, transmission_tree
 from hivmix.interventions.base import Intervention
-from hivmix.interventions.builtin import interventions_of
-from hivmix.interventions.programme import Programme
+from hivmix.interventions.builtin import campaigns_of
+from hivmix.interventions.plans import check_plans
+from hivmix.interventions.programme import Programme, coverage_table, make_up_accounts
 from hivmix.person import Person
 from hivmix.population import Population
 from hivmix.results import Results
@@ -70,12 +71,13 @@ class Model(mesa.Model):
         seed = spec_of(scenario).seed
         self.seed, self.replicate = secrets.randbelow(2**31) if seed is None else seed, int(replicate)
         super().__init__(rng=(self.seed << 32) + self.replicate)
-        self._simulation = Simulation(
-            for_replicate(scenario, self.replicate), (self.seed, self.replicate), threads or usable_cores()
-        )
+        check_plans(drawn := for_replicate(scenario, self.replicate))
+        own = list(map(own_copy, interventions))
+        self._simulation = Simulation(drawn, (self.seed, self.replicate), threads or usable_cores())
         self.population = Population(self._simulation)
-        self.interventions = [*interventions_of(self._simulation.spec), *map(_own_copy, interventions)]
-        self._programmes: dict[str, Programme] = {}
+        campaigns = campaigns_of(self._simulation, drawn)
+        self.interventions: list[Intervention] = [*campaigns, *own]
+        self._programmes = {campaign.name: campaign.programme for campaign in campaigns}
         self._persons: dict[int, Person] = {}
         self._graph: nx.MultiGraph | None = None
         self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in _COLLECTED})
@@ -161,6 +163,8 @@ class Model(mesa.Model):
                 < intervention.end + 1
             ):
                 intervention.finish(self)
+        for programme in self._programmes.values():
+            make_up_accounts(programme, int(middle))
         self._simulation.step()
         if self._persons and self._simulation.steps % self.steps_per_year == 0:
             self._persons = {identifier: each for identifier, each in self._persons.items() if each.alive}
@@ -190,6 +194,9 @@ class Model(mesa.Model):
             "by_route": census.by_route(log, simulation.strata),
             "by_cohort": census.by_cohort(log),
         }
+        if self.interventions or self._programmes:
+            last_year = int(tables["counts"]["year"].max())
+            tables["coverage"] = coverage_table(self._programmes, until=last_year, scale=self.scale)
         for table in tables.values():
             table.insert(0, "replicate", self.replicate)
         return Results(
@@ -225,9 +232,13 @@ def _latest(name: str, model: Model) -> float:
     return model._latest[name]
 
 
-def _own_copy(intervention: Intervention) -> Intervention:
+def own_copy(intervention: Intervention) -> Intervention:
+    """Return a user's intervention, checked, for one run to change as it likes."""
     if not isinstance(intervention, Intervention):
         raise InputError(
             f"Expected an instance of a class that extends hivmix.Intervention, not {intervention!r}."
         )
+    if intervention.end + 1 <= intervention.start:
+        name, start, end = type(intervention).__name__, intervention.start, intervention.end
+        raise InputError(f"{name} cannot end in {end:g}, before it starts in {start:g}.")
     return deepcopy(intervention)

@@ -1,14 +1,17 @@
 """What a programme does to the people whom it covers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from math import inf
+from numbers import Real
 from typing import Any
 
 from hivmix.errors import InputError, suggest
 from hivmix.scenario.schema import Spec
 
 COVERAGE_LEVELS = ("no", "yes")
+FACTORS = ("risk", "susceptibility", "infectiousness", "progression", "mortality", "partners")
+SHARES = ("avoidance", "serosorting")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,11 +51,22 @@ class Effects:
         object.__setattr__(
             self, "routes", (self.routes,) if isinstance(self.routes, str) else tuple(self.routes)
         )
-        for each in fields(self):
-            value, most = getattr(self, each.name), 1 if each.default == 0 else inf
-            if isinstance(each.default, float) and not (0 <= value <= most and value < inf):
+        for name in (*FACTORS, *SHARES):
+            value, most = getattr(self, name), 1 if name in SHARES else inf
+            if not (isinstance(value, Real) and 0 <= float(value) <= most and float(value) < inf):
                 allowed = "from 0 to 1" if most == 1 else "0 or more"
-                raise InputError(f"The effect {each.name} must be {allowed}, not {value}.")
+                raise InputError(f"The effect {name} must be {allowed}, not {value!r}.")
+        if self.max_partners is not None and self.max_partners < 0:
+            raise InputError(f"The effect max_partners must be 0 or more, not {self.max_partners}.")
+        if self.age_gap is not None and (len(self.age_gap) != 2 or self.age_gap[1] < 0):
+            raise InputError(f"The effect age_gap is a mean and a standard deviation, not {self.age_gap}.")
+        if self.avoidance > 0 and self.avoid is None:
+            raise InputError("The effect avoidance needs `avoid`, to say whom they avoid.")
+
+
+def changes_anything(effects: Effects) -> bool:
+    """Tell whether being covered makes any difference."""
+    return reshapes_network(effects) or any(getattr(effects, name) != 1 for name in FACTORS)
 
 
 def reshapes_network(effects: Effects) -> bool:

@@ -1,5 +1,181 @@
-"""The schema of interventions."""
+"""The schema of interventions. There is one mechanism, and each type is a row of defaults for it."""
 
-from typing import Any
+from math import floor
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-AnyIntervention = dict[str, Any]
+from pydantic import BeforeValidator, Field, model_validator
+
+from hivmix.errors import suggest
+from hivmix.scenario.layers import NO_LIMIT, AgeGap
+from hivmix.scenario.values import (
+    Amount,
+    Assignment,
+    Name,
+    Part,
+    Probability,
+    ScenarioError,
+    Schedule,
+    Selector,
+    Year,
+)
+
+
+class Kind(NamedTuple):
+    """A type of intervention."""
+
+    effects: dict[str, float] = {}  # those that `efficacy` replaces
+    defaults: dict[str, Any] = {}
+    only: dict[str, Any] = {}  # whom it can be for, whatever `where` says
+    needs: str | None = None
+
+
+_KNOWN = ["diagnosed", "aids"]
+_AZT_UPTAKE = {1986: 0.0, 1987: 0.07, 1988: 0.4, 1989: 0.73}  # Bloom and Glied
+
+KINDS = {
+    "condoms": Kind({"risk": 0.2}, {"routes": "sex"}),
+    "clean-needles": Kind({"risk": 0.2}, {"routes": "needle"}),
+    "fewer-acts": Kind({"risk": 0.5}, {"routes": "sex"}),
+    "fewer-partners": Kind({"partners": 0.5}, {"routes": "sex"}),
+    "less-concurrency": Kind(defaults={"routes": "sex", "max_partners": 1}),
+    "avoid-partners": Kind({"avoidance": 1.0}, {"routes": "sex"}, needs="avoid"),
+    "age-gap": Kind(defaults={"routes": "sex", "age_gap": {"mean": 0, "sd": 2}}),
+    "serosorting": Kind({"serosorting": 0.8}, {"routes": "sex"}),
+    "move": Kind(defaults={"for_life": True}, needs="to"),
+    "testing": Kind({"infectiousness": 0.5}, {"tests": 1}),
+    "partner-notification": Kind({"infectiousness": 0.5}, {"tests": 0, "reach": "tracing", "top_up": False}),
+    "treat-cofactor": Kind(needs="to"),
+    "circumcision": Kind({"susceptibility": 0.4}, {"routes": "sex", "for_life": True}, {"sex": "male"}),
+    "blood-screening": Kind({"susceptibility": 0.01}, {"routes": "blood"}),
+    "pmtct": Kind(
+        {"infectiousness": 1 / 3}, {"routes": "mother-to-child"}, {"sex": "female", "hiv": "positive"}
+    ),
+    "azt": Kind(
+        {"progression": 1 / 3},
+        {"coverage": _AZT_UPTAKE, "top_up": False},
+        {"hiv": ["undiagnosed", "diagnosed"]},
+    ),
+    "art": Kind({"infectiousness": 0.04, "progression": 0.2, "mortality": 0.2}, only={"hiv": _KNOWN}),
+    "prep": Kind({"susceptibility": 0.1}, only={"hiv": "negative"}),
+    "custom": Kind(),
+}
+
+Routes = Annotated[
+    list[Name],
+    BeforeValidator(
+        lambda routes: routes if isinstance(routes, list | tuple) else [routes],
+        json_schema_input_type=str | list[str],
+    ),
+]
+
+
+class EffectKeys(Part):
+    """What happens to the people covered."""
+
+    routes: Routes = []
+    """Where it acts: layers or outside sources, `sex`, `needle` or `mother-to-child`. By default, the
+    type's routes, or else every layer."""
+    risk: Schedule[Amount] | None = None
+    """The factor on an act's risk if either partner is covered."""
+    susceptibility: Schedule[Amount] | None = None
+    """The factor if the person exposed is covered."""
+    infectiousness: Schedule[Amount] | None = None
+    """The factor if the person with HIV is covered."""
+    progression: Schedule[Amount] | None = None
+    """The factor on the hazard of AIDS."""
+    mortality: Schedule[Amount] | None = None
+    """The factor on the hazard of death from AIDS."""
+    partners: Schedule[Amount] | None = None
+    """The factor on mean degree, and on the rate of one-off contacts."""
+    max_partners: Schedule[Annotated[int, Field(strict=True, ge=0, le=NO_LIMIT)]] | None = None
+    """The most partners at once in each lasting layer."""
+    avoid: Selector | None = None
+    """The partners whom they avoid."""
+    avoidance: Schedule[Probability] | None = None
+    """The share of contacts with those that they refuse. By default, all."""
+    serosorting: Schedule[Probability] | None = None
+    """The share of contacts that they refuse with people whose known status differs."""
+    age_gap: AgeGap | None = None
+    """The age gap in their new couples."""
+
+    @model_validator(mode="after")
+    def _someone_to_avoid(self) -> Self:
+        if self.avoidance is not None and self.avoid is None:
+            raise ScenarioError("say whom they avoid, as in avoid: {group: pwid}.", "avoidance")
+        return self
+
+
+Compensation = Annotated[
+    EffectKeys,
+    BeforeValidator(
+        lambda given: given if _has_effect_keys(given) else {"risk": given},
+        json_schema_input_type=float | EffectKeys,
+    ),
+]
+
+
+def _has_effect_keys(given: Any) -> bool:
+    return isinstance(given, dict) and "linear" not in given and any(isinstance(key, str) for key in given)
+
+
+class Plan(EffectKeys):
+    """An intervention: who, when, how many, how they are reached, and what it does to them."""
+
+    type: Annotated[str, Field(json_schema_extra={"enum": list(KINDS)})]
+    """It gives the other keys their defaults."""
+    name: Name | None = None
+    """Its name in the results. By default, its type."""
+    where: Selector | None = None
+    """Whom it is for. By default, everyone who can take part in its routes."""
+    start: Year | None = None
+    """The year at whose beginning it starts. By default, with the run."""
+    end: Year | None = None
+    """The last year in which it acts. By default it never ends."""
+    ramp: Amount = 0.0
+    """The years over which coverage rises evenly from nothing."""
+    coverage: Schedule[Probability] = 1.0
+    """The share covered, of those whom it is for."""
+    dropout: Schedule[Amount] = 0.0
+    """The yearly hazard of leaving it."""
+    top_up: bool = True
+    """Others replace those who leave, so that coverage holds. If false, `coverage` is the share who take it
+    up, once."""
+    for_life: bool = False
+    """Those covered stay so after `end`, and when `where` no longer picks them."""
+    reach: Literal["random", "degree", "peers", "tracing"] = "random"
+    """Who comes first: anyone, the best-connected, members' partners, or partners of the diagnosed."""
+    efficacy: Schedule[Probability] | None = None
+    """The share of the risk, hazard or contacts that it removes. It replaces the type's own effects."""
+    tests: Schedule[Amount] | None = None
+    """Tests a year, after one on joining. With it, the effects begin when a person learns they have HIV."""
+    to: Assignment | None = None
+    """What those covered become, as in {group: heterosexual}. They change back if they leave."""
+    risk_compensation: Compensation | None = None
+    """A factor on the risky acts of those covered, or further effects, as in {partners: 1.2}."""
+    cost_per_person: Schedule[Amount] = 0.0
+    """The cost of enrolling one person."""
+    cost_per_year: Schedule[Amount] = 0.0
+    """The cost of covering one person for a year."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or "type" not in data:
+            return data
+        if not isinstance(name := data["type"], str) or name not in KINDS:
+            raise ScenarioError(f"there is no intervention '{name}'. {suggest(str(name), KINDS)}", "type")
+        return KINDS[name].defaults | data
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        kind = KINDS[self.type]
+        if self.start is not None and self.end is not None and self.end < floor(self.start):
+            raise ScenarioError(f"it cannot end in {self.end:g}, before it starts in {self.start:g}.", "end")
+        if kind.needs and getattr(self, kind.needs) is None:
+            raise ScenarioError(f"the type '{self.type}' needs this key.", kind.needs)
+        if self.efficacy is not None and not kind.effects:
+            raise ScenarioError(f"the type '{self.type}' has no efficacy. Lower its coverage.", "efficacy")
+        return self
+
+
+AnyIntervention = Plan
