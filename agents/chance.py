@@ -10,7 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from hivmix.agents.compiling import kernel, rule
+from hivmix.agents.compiling import kernel, rule, unsigned, wide
 
 _NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((i + 0.5) / 1024) for i in range(1024)])
 _LARGEST_EXACT_MEAN = 500  # beyond it, the chance of no success underflows
@@ -27,7 +27,7 @@ def bits(key: int, counter: int) -> int:
     z = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
+    return wide(z ^ (z >> np.uint64(31)))
 
 
 @rule
@@ -92,11 +92,12 @@ def weighted_choice(weights: np.ndarray, draw: float) -> int:
 
 
 @rule
-def shuffle(items: np.ndarray, key: int) -> None:
-    """Put numbers in a random order."""
-    for last in range(len(items) - 1, 0, -1):
-        other = below(key, last, last + 1)
-        items[last], items[other] = items[other], items[last]
+def shuffle(order: np.ndarray, key: int) -> None:
+    """Fill an array with its own indices, in a random order."""
+    for last in range(len(order)):
+        other = unsigned(below(key, last, last + 1))
+        order[unsigned(last)] = order[other]
+        order[other] = last
 
 
 @kernel

@@ -34,6 +34,7 @@ allocating_kernel = _compiler(_nrt=True, cache=True, nogil=True)
 
 # Arithmetic on narrow or unsigned numbers, and literal arguments, need this where Python would need nothing.
 wide = cast("Callable[[Any], int]", np.int64)
+unsigned = cast("Callable[[Any], int]", np.uint64)  # as an index, it spares the test for a negative one
 
 LOOK_AHEAD = 16  # how many items early a loop asks for the memory it will need
 

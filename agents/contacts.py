@@ -13,15 +13,15 @@ from hivmix.agents.chance import bits, exponential, uniform, weighted_choice
 from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule
 from hivmix.agents.infections import EXPOSURE
 from hivmix.agents.mixing import add_by_band, settle
-from hivmix.agents.people import AGES, HEADS, NEGATIVE, NEVER, People, cell_of
+from hivmix.agents.people import AGES, NEGATIVE, People, cell_of
 from hivmix.agents.rules import TO_FIRST, TO_SECOND, Acts, Disease, Mixing
 from hivmix.agents.sampling import NO_ONE
 from hivmix.agents.transmission import exposure, infectiousness, most_infecting_acts
 
-SOURCE = np.dtype([("row", np.int32), ("acts", np.int32)])
+SOURCE = np.dtype([("case", np.int32), ("acts", np.int32)])
 CONTACT = np.dtype(
     [
-        ("source", np.int32),
+        ("case", np.int32),
         ("cell", np.int32),  # the partner's
         ("pair", np.int32),
         ("direction", np.int32),
@@ -44,11 +44,11 @@ def traffic_of(census: np.ndarray, mixing: Mixing) -> Traffic:
     bands, classes = len(mixing.wanted), mixing.levels.shape[1]
     heads, by_age = np.zeros(bands), np.zeros((classes, AGES))
     for age in range(AGES):
-        for stratum in range(census.shape[2]):
-            if census[HEADS, age, stratum]:
+        for stratum in range(census.shape[1]):
+            if census[age, stratum]:
                 band = mixing.band_of[age, stratum]
-                by_age[mixing.class_of[band], age] += census[HEADS, age, stratum] * mixing.wanted[band]
-    add_by_band(mixing, census[HEADS], heads)
+                by_age[mixing.class_of[band], age] += census[age, stratum] * mixing.wanted[band]
+    add_by_band(mixing, census, heads)
     supply, demand, per_person = np.zeros(classes), np.zeros(classes), np.zeros(bands)
     for band in range(1, bands):
         per_person[band] = 1.0 if mixing.one_way else mixing.wanted[band]
@@ -83,8 +83,6 @@ def find_sources(
     mixing: Mixing,
     acts: Acts,
     traffic: Traffic,
-    log: np.ndarray,
-    living: np.ndarray,
     now: int,
     key: int,
     start: int,
@@ -94,10 +92,8 @@ def find_sources(
     """List a case once if any of their acts could infect, with how many could."""
     found = 0
     for index in range(start, stop):
-        prefetch(people.rows, log[living[min(index + LOOK_AHEAD, stop - 1)]].slot)
-        case = log[living[index]]
-        if case.died != NEVER:
-            continue
+        prefetch(people.rows, people.cases[min(index + LOOK_AHEAD, stop - 1)].slot)
+        case = people.cases[index]
         _, expected = _could_infect(people, disease, mixing, acts, traffic, case, now)
         own_key, count = bits(key, case.slot), 0
         if 1 - uniform(own_key, 0) < expected:  # else the first wait is surely too long
@@ -105,7 +101,7 @@ def find_sources(
             while elapsed < expected:
                 count += 1
                 elapsed += exponential(own_key, count)
-        out[found].row, out[found].acts = living[index], count
+        out[found].case, out[found].acts = index, count
         found += count > 0
     return found
 
@@ -153,19 +149,18 @@ def aim(
     mixing: Mixing,
     acts: Acts,
     traffic: Traffic,
-    log: np.ndarray,
     sources: np.ndarray,
     now: int,
     key: int,
 ) -> np.ndarray:
     """Choose the cell of the partner in each act, and return the acts whose partner is uninfected."""
     first, ways, weights = _links_by_class(mixing, traffic.on_link)
-    strata, total = people.by_age.shape[2], 0
+    strata, total = people.heads.shape[1], 0
     for source in sources:
         total += source.acts
     contacts, size, scratch = np.empty(total, CONTACT), 0, np.empty(max(strata, AGES))
     for source in sources:
-        case = log[source.row]
+        case = people.cases[source.case]
         ceiling, _ = _could_infect(people, disease, mixing, acts, traffic, case, now)
         own_age, own_stratum = cell_of(people, case.slot)
         own = mixing.class_of[mixing.band_of[own_age, own_stratum]]
@@ -180,10 +175,10 @@ def aim(
             for stratum in range(strata):
                 band = mixing.band_of[age, stratum]
                 wanted = mixing.wanted[band] if mixing.class_of[band] == other else 0.0
-                scratch[stratum] = wanted * people.by_age[HEADS, age, stratum]
+                scratch[stratum] = wanted * people.heads[age, stratum]
             stratum = weighted_choice(scratch[:strata], uniform(draws, 2))
             contact = contacts[size]
-            contact.source, contact.cell = source.row, age * strata + stratum
+            contact.case, contact.cell = source.case, age * strata + stratum
             contact.pair, contact.direction = link.pair, direction
             contact.threshold = ceiling * uniform(draws, 3)
             size += disease.status[stratum] == NEGATIVE
@@ -195,7 +190,6 @@ def transmit(
     people: People,
     disease: Disease,
     acts: Acts,
-    log: np.ndarray,
     contacts: np.ndarray,
     partners: np.ndarray,
     now: int,
@@ -203,9 +197,9 @@ def transmit(
     """Return the contacts that infect, now that each has its partner."""
     out, found = np.empty(len(contacts), EXPOSURE), 0
     for index, contact in enumerate(contacts):
-        partner, case = partners[index], log[contact.source]
+        partner, case = partners[index], people.cases[contact.case]
         if partner != NO_ONE:
             risk = exposure(people, disease, acts, contact.pair, contact.direction, case, partner, now)
-            out[found].slot, out[found].source, out[found].route = partner, contact.source, acts.route
+            out[found].slot, out[found].source, out[found].route = partner, case.row, acts.route
             found += contact.threshold < risk
     return out[:found]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hivmix.agents.chance import below, bits, uniform
-from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule
-from hivmix.agents.infections import EXPOSURE
+from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, rule
+from hivmix.agents.infections import EXPOSURE, close_case
 from hivmix.agents.people import (
     DEATHS_WITHOUT_HIV,
     ENTRIES,
@@ -15,6 +15,7 @@ from hivmix.agents.people import (
     People,
     add,
     cell_of,
+    expect_visit,
     reassign,
     tally,
 )
@@ -43,11 +44,15 @@ def populate(people: People, counts: np.ndarray, now: int, steps_per_year: int, 
 
 
 @kernel
-def enter(people: People, count: int, mix: np.ndarray, born: int, key: int) -> None:
-    """Add people from outside, at evenly spaced points of the mix, so that each stratum gets its share."""
+def enter(people: People, slots: np.ndarray, mix: np.ndarray, born: int, key: int) -> None:
+    """Add people from outside, at evenly spaced points of the mix, so that each stratum gets its share.
+
+    Their slots are written to `slots`, whose length is their number.
+    """
     offset = uniform(key, 0)
-    for index in range(count):
-        tally(people, ENTRIES, add(people, _draw_stratum(mix, (index + offset) / count), born))
+    for index in range(len(slots)):
+        slots[index] = add(people, _draw_stratum(mix, (index + offset) / len(slots)), born)
+        tally(people, ENTRIES, slots[index])
 
 
 @allocating_kernel
@@ -61,17 +66,23 @@ def give_birth(
     now: int,
     key: int,
 ) -> np.ndarray:
-    """Add a child for each mother, and return the children who get HIV from her."""
+    """Add a child for each mother, and return the children who get HIV from her.
+
+    Each child's slot is written over the mother's.
+    """
     out, found = np.empty(len(mothers), EXPOSURE), 0
-    for mother in mothers:
+    for index, mother in enumerate(mothers):
         age, stratum = cell_of(people, mother)
         draws = bits(key, mother)
-        child = add(people, _draw_stratum(children[family_of[stratum]], uniform(draws, 0)), now)
+        child = mothers[index] = add(
+            people, _draw_stratum(children[family_of[stratum]], uniform(draws, 0)), now
+        )
         tally(people, ENTRIES, child)
         if disease.status[stratum] != NEGATIVE:
             risk = mother_to_child[age, stratum]
             risk *= programme_effect(people, disease, MOTHER_TO_CHILD, mother, child)
-            out[found].slot, out[found].source, out[found].route = child, people.case[mother], MOTHER_TO_CHILD
+            source = people.cases[people.case_of[mother]].row
+            out[found].slot, out[found].source, out[found].route = child, source, MOTHER_TO_CHILD
             found += uniform(draws, 1) < risk
     return out[:found]
 
@@ -80,11 +91,11 @@ def give_birth(
 def die(people: People, status: np.ndarray, log: np.ndarray, slots: np.ndarray, now: int) -> None:
     """Remove people who die of something other than AIDS."""
     for index in range(len(slots)):
-        prefetch(people.rows, slots[min(index + LOOK_AHEAD, len(slots) - 1)])
+        expect_visit(people, slots[min(index + LOOK_AHEAD, len(slots) - 1)])
         slot = slots[index]
         if status[people.rows[slot, STRATUM]] == NEGATIVE:
             tally(people, DEATHS_WITHOUT_HIV, slot)
         else:
             tally(people, OTHER_DEATHS_WITH_HIV, slot)
-            log[people.case[slot]].died = now
+            close_case(people, log, people.case_of[slot], now)
         reassign(people, slot, VACANT)

@@ -1,5 +1,6 @@
 """The engine: a population, its networks and its infections, and the order of a step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,21 +11,19 @@ from hivmix.agents.chance import key_for, uniforms, whole_numbers
 from hivmix.agents.network import Network
 from hivmix.agents.people import (
     AGES,
-    AIDS,
-    BORN,
-    FREED,
-    HEADS,
-    NEVER,
+    LIVING,
     SLOT,
     USED,
-    add_by_status,
+    WITH_HIV,
     grow_older,
     reassign_all,
-    recheck_room,
+    recheck_eligible,
 )
 from hivmix.agents.rules import FIRST_INFECTIONS, Rules
 from hivmix.agents.sampling import sample
 from hivmix.agents.threads import Threads, joined
+
+Welcome = Callable[[np.ndarray], None]
 
 # The first network is built in parts, each making up for the errors of those before.
 _SHARES_OF_FIRST_NETWORK = (*np.linspace(0.1, 0.9, 9), 0.94, 0.97, 0.99, 1.0, 1.0)
@@ -54,16 +53,16 @@ class Engine:
             last_tick=self.now + years * steps_per_year,
             steps_per_year=steps_per_year,
         )
+        self._keys: dict[tuple[object, ...], int] = {}
+        self._step_key = key_for(seed, self.now)
         self.networks = [
             Network(index, layer, self.lasting_key("rounding", layer.name))
             for index, layer in enumerate(rules.lasting)
         ]
-        self.log = storage.Table(infections.CASE)
-        self.living = storage.Table(SLOT)  # rows of the log; the dead are cleared out once a year
+        self.log = storage.Table(infections.INFECTION)
+        self.first_infections = 0
         self.disturbed = False  # whether anyone has changed since partnerships were last reviewed
-        self.incidence = 0  # infections so far, less the first
-        self._clock_key = self.lasting_key("clocks")
-        self._note_limits()
+        self._note_open_layers()
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"people": storage.trimmed(self.people)}
@@ -73,24 +72,30 @@ class Engine:
         """How many slots have ever been used."""
         return int(self.people.sizes[USED])
 
-    def by_status(self) -> np.ndarray:
-        """Return how many people have each HIV status."""
-        counts = np.zeros(AIDS + 1, np.int64)
-        add_by_status(self.people.by_age[HEADS], self.rules.disease.status, counts)
-        return counts
+    @property
+    def with_hiv(self) -> int:
+        """How many living people have HIV."""
+        return int(self.people.sizes[WITH_HIV])
+
+    def headcounts(self) -> tuple[int, int, int, int]:
+        """Return the living, those with HIV, those with AIDS, and the infections since the first."""
+        living, with_hiv, with_aids = self.people.sizes[LIVING:].tolist()
+        return living, with_hiv, with_aids, self.log.size - self.first_infections
 
     def key(self, *purpose: object) -> int:
         """Return the key for one kind of draw in this step."""
-        return key_for(self.seed, self.now, *purpose)
+        return self._step_key ^ (self._keys.get(purpose) or self.lasting_key(*purpose))
 
     def lasting_key(self, *purpose: object) -> int:
         """Return the key for draws that stay the same from step to step."""
-        return key_for(self.seed, *purpose)
+        if purpose not in self._keys:
+            self._keys[purpose] = key_for(self.seed, *purpose)
+        return self._keys[purpose]
 
     def start(self, start: Start) -> None:
         """Create the people, the first infections and the first partnerships."""
         counts = whole_numbers(start.people.T, self.key("population")).T.copy()
-        self.people = storage.with_room_for(self.people, int(counts.sum()))
+        self._make_room(int(counts.sum()))
         demography.populate(self.people, counts, self.now, self.steps_per_year, self.key("birthdays"))
         self._start_infections(start, counts)
         self._learn_status()
@@ -102,11 +107,16 @@ class Engine:
                 network.form(self.people, self.rules.disease.status, self.threads, self.now, key, share)
             network.backdate(self.people, self.now, self.key("backdate", network.layer.name))
 
-    def step(self) -> None:
-        """Advance one step. Those infected in it transmit from the next."""
+    def step(self, welcome: Welcome | None = None) -> None:
+        """Advance one step. Those infected in it transmit from the next.
+
+        `welcome` is given the slots of the step's newcomers, before they can be exposed.
+        """
         self._learn_status()
         self.settle_changes()
-        infected_at_birth = self._arrive()
+        infected_at_birth = self._arrive(welcome)
+        if self.rules.clocks_differ:
+            infections.tune_clocks(self.people, self.rules.disease, self.now)
         self.infect(
             infected_at_birth
             + exposures.in_partnerships(self)
@@ -123,16 +133,21 @@ class Engine:
 
     def follow(self, rules: Rules) -> None:
         """Take new rules. They may have more strata and more programmes, but the same layers."""
-        self.rules = rules
-        if len(rules.disease.status) > self.people.by_age.shape[2]:
+        before, self.rules = self.rules, rules
+        if len(rules.disease.status) > self.people.heads.shape[1]:
             self.people = storage.with_strata(self.people, len(rules.disease.status))
         if rules.disease.effects.shape[1] and not len(self.people.covered):
             self.people = self.people._replace(covered=np.zeros(len(self.people.rows), np.uint32))
-        new_limits = [
-            network.follow(layer) for network, layer in zip(self.networks, rules.lasting, strict=True)
+        if rules.disease is not before.disease:
+            infections.tune_clocks(self.people, rules.disease, self.now)
+        unsettled = [
+            network.follow(layer, self.now)
+            for network, layer in zip(self.networks, rules.lasting, strict=True)
         ]
-        if any(new_limits):
-            self._note_limits()
+        if any(unsettled):
+            for network in self.networks:
+                network.make_room(self.people)
+            self._note_open_layers()
             self.people.changed.fill(-1)
             self.disturbed = True
 
@@ -143,18 +158,20 @@ class Engine:
 
     def infect(self, by_route: list[np.ndarray]) -> None:
         """Infect the people in these exposures."""
-        if not by_route or not len(exposed := joined(by_route)):
-            return
-        log, living, before = self.log, self.living, self.log.size
-        log.reserve(len(exposed))
-        log.size = infections.infect(
-            self.people, self.rules.disease, log.rows, before, exposed, self.now, self._clock_key
-        )
-        living.reserve(log.size - before)
-        living.rows[living.size : living.size + log.size - before] = np.arange(before, log.size)
-        living.size += log.size - before
-        self.incidence += int(np.count_nonzero(log.rows["route"][before : log.size] != FIRST_INFECTIONS))
-        self.disturbed = True
+        if by_route and len(exposed := joined(by_route)):
+            log, key = self.log, self.lasting_key("clocks")
+            log.reserve(len(exposed))
+            self.people = storage.with_room_for_cases(self.people, len(exposed))
+            log.size = infections.infect(
+                self.people, self.rules.disease, log.rows, log.size, exposed, self.now, key
+            )
+            self.disturbed = True
+
+    def introduce(self, slots: np.ndarray, route: int) -> None:
+        """Infect these people from beyond the population."""
+        before = self.log.size
+        self.infect([exposures.without_source(slots, route)])
+        self.first_infections += (self.log.size - before) * (route == FIRST_INFECTIONS)
 
     def remove(self, slots: np.ndarray) -> None:
         """Let these people die of something other than AIDS."""
@@ -170,13 +187,25 @@ class Engine:
         for network in self.networks:
             key = self.key("end", network.layer.name)
             network.end_due(self.people, self.rules.disease.status, self.threads, self.now, key)
-        self.people.changed[:] = 0
+        self.people.changed[: self.slots // 64 + 1] = 0
         self.disturbed = False
 
-    def _note_limits(self) -> None:
+    def _make_room(self, newcomers: int) -> None:
+        if (people := storage.with_room_for(self.people, newcomers)) is not self.people:
+            self.people = people
+            for network in self.networks:
+                network.make_room(people)
+
+    def _note_open_layers(self) -> None:
+        is_open = np.zeros_like(self.people.layers_soon)
         for network in self.networks:
-            self.people.most_partners[network.index] = network.layer.mixing.limits.max(axis=0)
-        recheck_room(self.people)
+            is_open |= (network.layer.mixing.limits > 0) << network.index
+        self.people.layers_soon[:] = is_open | is_open[np.minimum(np.arange(AGES) + 1, AGES - 1)]
+        self._recheck_eligible()
+
+    def _recheck_eligible(self) -> None:
+        if self.networks:
+            self.threads.scan(recheck_eligible, self.slots, np.dtype(np.int64), self.people)
 
     def _start_infections(self, start: Start, counts: np.ndarray) -> None:
         # Rounding may have left a cell empty; the rest of its stratum takes its share of infections.
@@ -184,65 +213,66 @@ class Engine:
             start.infected, start.people, out=np.zeros(counts.shape), where=counts > 0
         )
         weights *= start.infected.sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
-        slots = exposures.distinct_people(self, np.minimum(weights, counts), "first infections")
-        self.infect([exposures.without_source(slots, FIRST_INFECTIONS)])
-        log = self.log.used
+        self.introduce(
+            exposures.distinct_people(self, np.minimum(weights, counts), "first infections"), FIRST_INFECTIONS
+        )
+
+        log, cases, disease = self.log.used, self.people.cases[: self.with_hiv], self.rules.disease
         edges = np.concatenate([[0], start.years_infected.cumsum()])
         years = np.interp(uniforms(self.key("years infected"), log["slot"]), edges, np.arange(len(edges)))
         infected = self.now - 1 - (years * self.steps_per_year).astype(np.int64)
-        log["infected"] = np.maximum(infected, np.minimum(self.people.rows[log["slot"], BORN], self.now - 1))
-        if not start.known_free_of_aids:
-            infections.spend_past_hazard(self.people, self.rules.disease, log, self.now)
+        log["infected"] = cases["infected"] = np.maximum(infected, np.minimum(log["born"], self.now - 1))
+        infections.tune_clocks(self.people, disease, self.now)
+        if not start.known_free_of_aids:  # those whose clocks would have rung by now never progress
+            left = cases["budget"] - disease.hazard_before[cases["position"]]
+            cases["budget"] = np.where(left > 0, left, np.inf)
 
-    def _arrive(self) -> list[np.ndarray]:
-        births, entry, infected_at_birth = self.rules.births, self.rules.entry, []
+    def _arrive(self, welcome: Welcome | None) -> list[np.ndarray]:
+        """Add entrants and children. Returns the exposures at birth."""
+        births, entry, newcomers, infected_at_birth = self.rules.births, self.rules.entry, [], []
         if entry:
-            expected = entry.fixed + entry.per_person * int(self.people.by_age[HEADS].sum())
-            count = int(expected + self.key("entrants") / 2**63)
-            self.people = storage.with_room_for(self.people, count - int(self.people.sizes[FREED]))
+            expected = entry.fixed + entry.per_person * int(self.people.sizes[LIVING])
+            newcomers.append(entrants := np.empty(int(expected + self.key("entrants") / 2**63), SLOT))
+            self._make_room(len(entrants))
             born = self.now - entry.age * self.steps_per_year
-            demography.enter(self.people, count, entry.mix, born, self.key("entry"))
+            demography.enter(self.people, entrants, entry.mix, born, self.key("entry"))
         if births:
-            mothers = sample(self.people, self.threads, births.chances, self.key("mothers"))
-            self.people = storage.with_room_for(self.people, len(mothers))
+            newcomers.append(mothers := sample(self.people, self.threads, births.chance, self.key("mothers")))
+            self._make_room(len(mothers))
             tables = births.children, births.family_of, births.mother_to_child
             infected_at_birth.append(
                 demography.give_birth(
                     self.people, self.rules.disease, mothers, *tables, self.now, self.key("children")
                 )
             )
+        if welcome and newcomers:
+            welcome(np.concatenate(newcomers))
         return infected_at_birth
 
     def _learn_status(self) -> None:
         if (aware := self.rules.aware) is not None:
-            key = self.lasting_key("awareness")
-            infections.learn_status(
-                self.people, self.rules.disease, self.log.rows, self.living.used, aware, key
-            )
+            infections.learn_status(self.people, self.rules.disease, aware, self.lasting_key("awareness"))
             self.disturbed = self.disturbed or self.rules.diagnosis_ends_partnerships
 
     def _run_clocks(self) -> None:
-        cases = self.people, self.rules.disease, self.log.rows
-        rung = self.threads.scan(
-            infections.run_clocks, self.living.size, SLOT, *cases, self.living.rows, self.now
-        )
+        people, disease = self.people, self.rules.disease
+        rung = self.threads.scan(infections.run_clocks, self.with_hiv, SLOT, people.cases, disease)
         if len(rung):
-            infections.progress(*cases, rung, self.now, self._clock_key)
+            infections.progress(people, disease, self.log.rows, rung, self.now, self.lasting_key("clocks"))
 
     def _die_and_move(self) -> None:
-        people = self.people
-        self.remove(sample(people, self.threads, self.rules.deaths, self.key("deaths")))
+        people, threads = self.people, self.threads
+        self.remove(sample(people, threads, self.rules.deaths, self.key("deaths")))
         for index, move in enumerate(self.rules.moves):
             reassign_all(
-                people, sample(people, self.threads, move.chances, self.key("move", index)), move.destination
+                people, sample(people, threads, move.chance, self.key("move", index)), move.destination
             )
 
     def _age(self) -> None:
         self.now += 1
+        self._step_key = key_for(self.seed, self.now)
         grow_older(self.people, self.now, self.steps_per_year)
         for network in self.networks:
             network.count_step()
         if self.now % self.steps_per_year == 0:
-            alive = self.living.used[self.log.rows["died"][self.living.used] == NEVER]
-            self.living.size = len(alive)
-            self.living.used[:] = alive
+            self._recheck_eligible()

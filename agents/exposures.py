@@ -7,9 +7,9 @@ import numpy as np
 from hivmix.agents import contacts, transmission
 from hivmix.agents.chance import uniforms, whole_numbers
 from hivmix.agents.infections import EXPOSURE, NO_SOURCE
-from hivmix.agents.people import HEADS, NEGATIVE
+from hivmix.agents.people import NEGATIVE
 from hivmix.agents.rules import Outside
-from hivmix.agents.sampling import NO_ONE, chances, pick, sample
+from hivmix.agents.sampling import NO_ONE, pick, sample
 
 if TYPE_CHECKING:
     from hivmix.agents.engine import Engine
@@ -35,10 +35,10 @@ def in_partnerships(engine: "Engine") -> list[np.ndarray]:
     return [
         engine.threads.scan(
             transmission.within_partnerships,
-            network.partnerships.size,
+            network.size,
             EXPOSURE,
-            *(engine.people, engine.rules.disease, network.layer.acts, engine.log.rows),
-            *(network.partnerships.rows, engine.now, engine.key("acts", network.layer.name)),
+            *(engine.people, engine.rules.disease, network.layer.acts, network.ties),
+            *(engine.now, engine.key("acts", network.layer.name)),
         )
         for network in engine.networks
     ]
@@ -46,22 +46,22 @@ def in_partnerships(engine: "Engine") -> list[np.ndarray]:
 
 def in_one_off_contacts(engine: "Engine") -> list[np.ndarray]:
     """Return the exposures in each one-off layer."""
-    people, disease, log, now = engine.people, engine.rules.disease, engine.log.rows, engine.now
+    people, disease, now = engine.people, engine.rules.disease, engine.now
     aimed = []
     for layer in engine.rules.one_off:
-        setting = people, disease, layer.mixing, layer.acts, contacts.traffic_of(people.by_age, layer.mixing)
-        key, living = engine.key("acts", layer.name), engine.living.used
+        setting = people, disease, layer.mixing, layer.acts, contacts.traffic_of(people.heads, layer.mixing)
+        key = engine.key("acts", layer.name)
         sources = engine.threads.scan(
-            contacts.find_sources, len(living), contacts.SOURCE, *setting, log, living, now, key
+            contacts.find_sources, engine.with_hiv, contacts.SOURCE, *setting, now, key
         )
-        aimed.append(contacts.aim(*setting, log, sources, now, key))
+        aimed.append(contacts.aim(*setting, sources, now, key))
     if not any(map(len, aimed)):
         return []
     cells = np.concatenate([each["cell"] for each in aimed], dtype=np.int64)
     partners = pick(people, engine.threads, cells, engine.key("strangers"), repeats=True)
     by_layer = np.split(partners, np.cumsum([len(each) for each in aimed[:-1]], dtype=np.int64))
     return [
-        contacts.transmit(people, disease, layer.acts, log, each, their_partners, now)
+        contacts.transmit(people, disease, layer.acts, each, their_partners, now)
         for layer, each, their_partners in zip(engine.rules.one_off, aimed, by_layer, strict=True)
     ]
 
@@ -70,11 +70,11 @@ def from_outside(engine: "Engine", source: Outside) -> np.ndarray:
     """Return the exposures to one outside source, less those that programmes prevent."""
     people, disease = engine.people, engine.rules.disease
     if source.count is None:
-        slots = sample(people, engine.threads, chances(source.by_cell), engine.key("outside", source.name))
+        slots = sample(people, engine.threads, source.by_cell, engine.key("outside", source.name))
     else:
-        weights = source.by_cell * people.by_age[HEADS] * (disease.status == NEGATIVE)
+        weights = source.by_cell * people.heads * (disease.status == NEGATIVE)
         expected = source.count * weights / (weights.sum() or 1)
-        slots = distinct_people(engine, np.minimum(expected, people.by_age[HEADS]), source.name)
+        slots = distinct_people(engine, np.minimum(expected, people.heads), source.name)
     remaining = np.ones(len(slots))
     for programme, effect in enumerate(disease.effects[source.route]):
         remaining[people.covered[slots] >> programme & 1 == 1] *= effect["either"] * effect["susceptibility"]

@@ -7,7 +7,7 @@ mid-course, by treatment or by the calendar, is then exact.
 import numpy as np
 
 from hivmix.agents.chance import bits, exponential, shuffle, uniform
-from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule, wide
+from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule, unsigned, wide
 from hivmix.agents.people import (
     AIDS,
     AIDS_DEATHS,
@@ -20,48 +20,81 @@ from hivmix.agents.people import (
     STRATUM,
     UNDIAGNOSED,
     VACANT,
+    WITH_AIDS,
+    WITH_HIV,
     People,
     cell_of,
+    expect_visit,
     id_of,
     reassign,
     tally,
 )
 from hivmix.agents.rules import FIRST_INFECTIONS, TO_AIDS, TO_DEATH, Disease
 
-CASE = np.dtype(
+INFECTION = np.dtype(
     [
         ("slot", np.int32),
-        ("source", np.int32),  # the row of the case who passed it on
-        ("budget", np.float32),
+        ("source", np.int32),  # the row of the infection that it came from
         ("infected", np.uint16),  # ticks
         ("aids", np.uint16),
         ("died", np.uint16),
         ("born", np.uint16),
         ("stratum", np.uint16),  # when infected
+        ("route", np.uint16),
         ("generation", np.uint8),
-        ("route", np.uint8),
         ("died_of_aids", np.bool_),
-    ],
-    align=True,
+    ]
+)
+CASE = np.dtype(
+    [
+        ("slot", np.int32),
+        ("row", np.int32),  # in the log
+        ("budget", np.float32),
+        ("position", np.uint32),  # how far the running clock has come, as an index of `hazard_before`
+        ("speed", np.float32),  # the factor from programmes
+        ("infected", np.uint16),
+        ("aids", np.uint16),
+    ]
 )
 EXPOSURE = np.dtype([("slot", np.int32), ("source", np.int32), ("route", np.int32)])
 NO_SOURCE = -1
 
 
 @rule
-def hazard_ahead(people: People, disease: Disease, case: np.record, now: int, steps: int) -> float:
+def hazard_ahead(disease: Disease, case: np.record, steps: int) -> float:
     """Return the hazard that a case's running clock will meet in the next `steps` steps."""
+    later = disease.hazard_before[unsigned(case.position + steps)]
+    return (later - disease.hazard_before[case.position]) * case.speed
+
+
+@rule
+def _tune(people: People, disease: Disease, case: np.record, now: int) -> None:
+    """Put a case's running clock on the curve, and at the speed, that apply to them now."""
     clock, began = (TO_AIDS, case.infected) if case.aids == NEVER else (TO_DEATH, case.aids)
     era = len(disease.eras) - 1
     while disease.eras[era] > began:
         era -= 1
     age, stratum = cell_of(people, case.slot)
-    curve, elapsed = disease.curve_of[clock, era, age, stratum], now - wide(began)
-    hazard = disease.hazard_before[curve, elapsed + steps] - disease.hazard_before[curve, elapsed]
+    case.position, case.speed = disease.curve_of[clock, era, age, stratum] + now - wide(began), 1.0
     for programme in range(disease.clock_effects.shape[1]):
         if people.covered[case.slot] >> programme & 1:
-            hazard *= disease.clock_effects[clock, programme]
-    return hazard
+            case.speed *= disease.clock_effects[clock, programme]
+
+
+@rule
+def _spend_step(disease: Disease, case: np.record) -> None:
+    case.budget -= hazard_ahead(disease, case, 1)
+    case.position += 1
+
+
+@rule
+def close_case(people: People, log: np.ndarray, index: int, now: int) -> None:
+    """Record the death of a person with HIV. The last case takes their place."""
+    log[people.cases[index].row].died = now
+    people.sizes[WITH_AIDS] -= people.cases[index].aids != NEVER
+    people.sizes[WITH_HIV] -= 1
+    people.cases[index] = people.cases[people.sizes[WITH_HIV]]
+    people.case_of[people.cases[index].slot] = index
 
 
 @allocating_kernel
@@ -76,57 +109,49 @@ def infect(
 ) -> int:
     """Infect and log those exposed who are still uninfected. Returns the log's new size."""
     order = np.empty(len(exposures), np.int32)
-    for index in range(len(order)):
-        order[index] = index
     shuffle(order, bits(clock_key, -now))  # of two routes that reach one person, either may be first
-    for turn in order:
-        slot, source, route = exposures[turn].slot, exposures[turn].source, exposures[turn].route
-        stratum = people.rows[slot, STRATUM]
+    for turn in range(len(order)):
+        expect_visit(people, exposures[order[min(turn + LOOK_AHEAD, len(order) - 1)]].slot)
+        exposure = exposures[order[turn]]
+        slot, stratum = exposure.slot, people.rows[exposure.slot, STRATUM]
         if disease.status[stratum] != NEGATIVE:
             continue
-        case = log[size]
-        case.slot, case.generation, case.born = slot, people.generation[slot], people.rows[slot, BORN]
-        case.stratum, case.source, case.route = stratum, source, route
-        case.infected, case.aids, case.died = now, NEVER, NEVER
-        case.budget = exponential(clock_key, 2 * id_of(people, slot) + TO_AIDS)
-        if route != FIRST_INFECTIONS:
+        if exposure.route != FIRST_INFECTIONS:
             tally(people, INFECTIONS, slot)
         reassign(people, slot, disease.with_status[UNDIAGNOSED, stratum])
-        people.case[slot] = size
+
+        entry = log[size]
+        entry.slot, entry.generation, entry.born = slot, people.generation[slot], people.rows[slot, BORN]
+        entry.stratum, entry.source, entry.route = stratum, exposure.source, exposure.route
+        entry.infected, entry.aids, entry.died = now, NEVER, NEVER
+
+        people.case_of[slot] = people.sizes[WITH_HIV]
+        case = people.cases[people.sizes[WITH_HIV]]
+        case.slot, case.row, case.infected, case.aids = slot, size, now, NEVER
+        case.budget = exponential(clock_key, 2 * id_of(people, slot) + TO_AIDS)
+        _tune(people, disease, case, now)
+        people.sizes[WITH_HIV] += 1
         size += 1
     return size
 
 
 @kernel
-def spend_past_hazard(people: People, disease: Disease, log: np.ndarray, now: int) -> None:
-    """Run the first infections' clocks up to the start. Those that would have rung never do."""
-    for case in log:
-        case.budget -= hazard_ahead(people, disease, case, case.infected, now - wide(case.infected))
-        if case.budget <= 0:
-            case.budget = np.inf
+def tune_clocks(people: People, disease: Disease, now: int) -> None:
+    """Put every clock on the curve, and at the speed, that apply now."""
+    cases = people.sizes[WITH_HIV]
+    for index in range(cases):
+        prefetch(people.rows, people.cases[min(index + 2 * LOOK_AHEAD, cases - 1)].slot)
+        _tune(people, disease, people.cases[index], now)
 
 
 @kernel
-def run_clocks(
-    people: People,
-    disease: Disease,
-    log: np.ndarray,
-    living: np.ndarray,
-    now: int,
-    start: int,
-    stop: int,
-    out: np.ndarray,
-) -> int:
-    """Spend one step of each living case's budget, and find the cases whose budget is gone."""
+def run_clocks(cases: np.ndarray, disease: Disease, start: int, stop: int, out: np.ndarray) -> int:
+    """Spend one step of each case's budget, and find the cases whose budget is gone."""
     found = 0
-    for index in range(start, stop):
-        prefetch(people.rows, log[living[min(index + 2 * LOOK_AHEAD, stop - 1)]].slot)
-        case = log[living[index]]
-        if case.died == NEVER:
-            case.budget -= hazard_ahead(people, disease, case, now, 1)
-            if case.budget <= 0:
-                out[found] = living[index]
-                found += 1
+    for index in range(unsigned(start), unsigned(stop)):
+        _spend_step(disease, cases[index])
+        out[unsigned(found)] = index
+        found += cases[index].budget <= 0
     return found
 
 
@@ -135,30 +160,35 @@ def progress(
     people: People, disease: Disease, log: np.ndarray, rung: np.ndarray, now: int, clock_key: int
 ) -> None:
     """Move these cases on to AIDS, or to death, or both."""
-    for row in rung:
-        case = log[row]
+    for position in range(len(rung) - 1, -1, -1):
+        prefetch(people.cases, rung[max(position - 2 * LOOK_AHEAD, 0)])
+        soon = people.cases[rung[max(position - LOOK_AHEAD, 0)]]
+        expect_visit(people, soon.slot)
+        prefetch(log, soon.row)
+
+        case = people.cases[rung[position]]
         if case.aids == NEVER:
-            case.aids = now
+            case.aids = log[case.row].aids = now
+            people.sizes[WITH_AIDS] += 1
             tally(people, CASES, case.slot)
             reassign(people, case.slot, disease.with_status[AIDS, people.rows[case.slot, STRATUM]])
-            budget = exponential(clock_key, 2 * id_of(people, case.slot) + TO_DEATH)
-            case.budget = budget - hazard_ahead(people, disease, case, now, 1)
+            case.budget = exponential(clock_key, 2 * id_of(people, case.slot) + TO_DEATH)
+            _tune(people, disease, case, now)
+            _spend_step(disease, case)
         if case.budget <= 0:
-            case.died, case.died_of_aids = now, True
+            log[case.row].died_of_aids = True
             tally(people, AIDS_DEATHS, case.slot)
             reassign(people, case.slot, VACANT)
+            close_case(people, log, rung[position], now)
 
 
 @kernel
-def learn_status(
-    people: People, disease: Disease, log: np.ndarray, living: np.ndarray, aware: np.ndarray, key: int
-) -> None:
+def learn_status(people: People, disease: Disease, aware: np.ndarray, key: int) -> None:
     """Diagnose each person whose lasting readiness to be tested is within the share who know."""
-    for index in range(len(living)):
-        prefetch(people.rows, log[living[min(index + LOOK_AHEAD, len(living) - 1)]].slot)
-        case = log[living[index]]
-        if case.died == NEVER:
-            age, stratum = cell_of(people, case.slot)
-            person = wide(case.generation) << 32 | case.slot
-            if disease.status[stratum] == UNDIAGNOSED and uniform(key, person) < aware[age, stratum]:
-                reassign(people, case.slot, disease.with_status[DIAGNOSED, stratum])
+    cases = people.sizes[WITH_HIV]
+    for index in range(cases):
+        expect_visit(people, people.cases[min(index + LOOK_AHEAD, cases - 1)].slot)
+        slot = people.cases[index].slot
+        age, stratum = cell_of(people, slot)
+        if disease.status[stratum] == UNDIAGNOSED and uniform(key, id_of(people, slot)) < aware[age, stratum]:
+            reassign(people, slot, disease.with_status[DIAGNOSED, stratum])

@@ -9,10 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivmix.agents.chance import bits, normal, shuffle, uniform
-from hivmix.agents.compiling import allocating_kernel, rule, wide
-from hivmix.agents.partnerships import GAP_ERROR, PARTNERSHIP, UNDER_WAY, hiv_marks, next_look, schedule
-from hivmix.agents.people import AGES
+from hivmix.agents.chance import below, bits, normal, uniform
+from hivmix.agents.compiling import allocating_kernel, prefetch, rule, unsigned, wide
+from hivmix.agents.partnerships import (
+    A_HAS_HIV,
+    B_HAS_HIV,
+    ENDS_WHEN_DUE,
+    GAP_ERROR,
+    PARTNERSHIP,
+    UNDER_WAY,
+    break_up,
+    next_look,
+)
+from hivmix.agents.people import AGES, NEGATIVE
 from hivmix.agents.rules import Mixing, Tenure
 from hivmix.agents.seeking import SEEKER
 
@@ -69,35 +78,33 @@ def _find_couple(
 
 
 @allocating_kernel
-def _offers_in(seekers: np.ndarray, market: int, markets: int) -> np.ndarray:
-    """Return this market's seekers, each once for every partner they want."""
+def _offers_in(seekers: np.ndarray, market: int, markets: int, key: int) -> np.ndarray:
+    """Return this market's seekers in a random order, each once for every partner they want."""
     size = 0
     for hand in range(market * _HAND, len(seekers), markets * _HAND):
+        prefetch(seekers, min(hand + 8 * markets * _HAND, len(seekers) - 1))
         for index in range(hand, min(hand + _HAND, len(seekers))):
-            size += seekers[index].wants
-    offers = np.empty(size, SEEKER)
+            size += seekers[unsigned(index)].wants
+    offers, size = np.empty(size, SEEKER), 0
     for hand in range(market * _HAND, len(seekers), markets * _HAND):
         for index in range(hand, min(hand + _HAND, len(seekers))):
-            for _ in range(seekers[index].wants):
-                size -= 1
-                offers[size] = seekers[index]
+            for _ in range(seekers[unsigned(index)].wants):
+                place = unsigned(below(key, size, size + 1))
+                offers[unsigned(size)] = offers[place]
+                offers[place] = seekers[unsigned(index)]
+                size += 1
     return offers
 
 
 @allocating_kernel
-def _queue_up(offers: np.ndarray, mixing: Mixing, age_of: np.ndarray, key: int) -> _Queues:
+def _queue_up(offers: np.ndarray, mixing: Mixing, age_of: np.ndarray) -> _Queues:
     queues = _Queues(
         np.full((mixing.levels.shape[1], AGES + 1), _NO_ONE, np.int32),
         np.empty((len(offers), 2), np.int32),
         np.zeros(len(offers), np.bool_),
     )
-    order = np.empty(len(offers), np.int32)
-    for index in range(len(offers)):
-        order[index] = index
-    shuffle(order, key)
-    for offer in order:
-        age = age_of[offers[offer].born]
-        own = mixing.class_of[mixing.band_of[age, offers[offer].stratum]]
+    for offer in range(len(offers) - 1, -1, -1):
+        age, own = age_of[offers[offer].born], mixing.class_of[offers[offer].band]
         queues.behind[offer, _BY_CLASS], queues.front[own, _ANY_AGE] = queues.front[own, _ANY_AGE], offer
         queues.behind[offer, _BY_AGE], queues.front[own, age] = queues.front[own, age], offer
     return queues
@@ -113,9 +120,10 @@ def _requests(planned: np.ndarray, markets: int, key: int) -> np.ndarray:
     for link in range(len(planned)):
         owed += planned[link] / markets
         while size + 1 <= owed:
-            requests[size] = link
+            place = unsigned(below(key, size, size + 1))
+            requests[unsigned(size)] = requests[place]
+            requests[place] = link
             size += 1
-    shuffle(requests[:size], key)
     return requests[:size]
 
 
@@ -135,8 +143,8 @@ def match(
 ) -> np.ndarray:
     """Return the partnerships that one market forms."""
     key = bits(key, market)
-    offers = _offers_in(seekers, market, markets)
-    queues = _queue_up(offers, mixing, age_of, bits(key, -1))
+    offers = _offers_in(seekers, market, markets, bits(key, -1))
+    queues = _queue_up(offers, mixing, age_of)
     requests = _requests(planned, markets, bits(key, -2))
 
     # The ends of the age range, and deaths, pull the mean gap off course; new couples lean against that.
@@ -160,12 +168,14 @@ def match(
         gap = (wide(b.born) - wide(a.born)) / tenure.steps_per_year
         couple.a, couple.b, couple.start, couple.pair = a.slot, b.slot, now, link.pair
         couple.gap_error = floor(100 * max(min(gap - link.gap_mean, 300), -300) + 0.5)
-        couple.marks = hiv_marks(status, a.stratum, b.stratum)
+        couple.band_a, couple.band_b = a.band, b.band
         look = min(
             next_look(tenure, age_of[a.born], a.stratum, a.born),
             next_look(tenure, age_of[b.born], b.stratum, b.born),
         )
-        schedule(couple, tenure, look, now, ending_key)
+        end = break_up(tenure, a.slot, b.slot, now, ending_key)
+        has_hiv = A_HAS_HIV * (status[a.stratum] != NEGATIVE) + B_HAS_HIV * (status[b.stratum] != NEGATIVE)
+        couple.due, couple.marks = min(end, look), has_hiv + ENDS_WHEN_DUE * (end <= look)
         error[link.pair] += couple.gap_error
         size += 1
     return new[:size]

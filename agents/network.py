@@ -7,94 +7,144 @@ import numpy as np
 
 from hivmix.agents import matching, partnerships, seeking
 from hivmix.agents.partnerships import (
-    A_HAS_HIV,
-    B_HAS_HIV,
+    DETAILS,
+    ENDS_WHEN_DUE,
     FORMED,
     PARTNERSHIP,
     STEPS_AT_RISK,
     TOTALS,
     UNDER_WAY,
+    Partnerships,
 )
-from hivmix.agents.people import NEGATIVE, NEVER, SLOT, STRATUM, USED, People
+from hivmix.agents.people import SLOT, USED, People
 from hivmix.agents.rules import LastingLayer
-from hivmix.agents.storage import Table
+from hivmix.agents.storage import HEADROOM, resized
 from hivmix.agents.threads import Threads, joined
+
+_COLUMNS = ("members", "due", "marks", "details")
 
 
 def _alike(first: tuple[Any, ...], second: tuple[Any, ...]) -> bool:
-    return all(map(np.array_equal, first, second))
+    return first is second or all(map(np.array_equal, first, second))
 
 
 class Network:
-    """The partnerships of one layer, with running totals for each of its pairing rules."""
+    """The partnerships of one layer. The first `size` of `ties` are under way."""
 
     def __init__(self, index: int, layer: LastingLayer, lasting_key: int) -> None:
-        self.index = index
-        self.layer = layer
-        self.partnerships = Table(PARTNERSHIP)
-        self.totals = np.zeros((TOTALS, len(layer.acts.number)), np.int64)
+        self.index, self.layer, self.size = index, layer, 0
+        self.ties = Partnerships(
+            members=np.zeros((0, 2), SLOT),
+            due=np.zeros(0, np.uint16),
+            marks=np.zeros(0, np.uint8),
+            details=np.zeros(0, DETAILS),
+            taken=np.zeros(0, np.int64),
+            degree=np.zeros(0, np.uint16),
+            ends=np.zeros(len(layer.mixing.wanted), np.int64),
+            totals=np.zeros((TOTALS, len(layer.acts.number)), np.int64),
+        )
         self._agreed = seeking.no_settlement(layer.mixing)
         self._lasting_key = lasting_key
 
-    def follow(self, layer: LastingLayer) -> bool:
-        """Take new rules. Returns whether partnerships that were allowed might no longer be."""
+    def __getstate__(self) -> dict[str, Any]:
+        columns = {name: getattr(self.ties, name)[: self.size] for name in _COLUMNS}
+        return self.__dict__ | {"ties": self.ties._replace(**columns)}
+
+    @property
+    def members(self) -> np.ndarray:
+        """The two slots in each partnership."""
+        return self.ties.members[: self.size]
+
+    @property
+    def details(self) -> np.ndarray:
+        """Each partnership's start, and the pairing rule that it was formed under."""
+        return self.ties.details[: self.size]
+
+    @property
+    def totals(self) -> np.ndarray:
+        """Running totals for each pairing rule."""
+        return self.ties.totals
+
+    def degree(self, slots: np.ndarray) -> np.ndarray:
+        """Return these people's numbers of partners."""
+        ties = self.ties
+        return ties.degree[slots] if len(ties.degree) else ties.taken[slots >> 6] >> (slots & 63) & 1
+
+    def make_room(self, people: People) -> None:
+        """Keep a place for every slot. A layer that has ever been concurrent counts degrees from then on."""
+        ties = self.ties._replace(taken=resized(self.ties.taken, len(people.changed)))
+        if len(ties.degree) or self.layer.concurrent:
+            degree = resized(ties.degree, len(people.rows))
+            if not len(ties.degree):
+                degree[self.members], ties.taken[:] = 1, 0
+            ties = ties._replace(degree=degree)
+        self.ties = ties
+
+    def follow(self, layer: LastingLayer, now: int) -> bool:
+        """Take new rules. Returns whether every partnership needs another look."""
         old, self.layer = self.layer, layer
-        if layer.mixing is old.mixing or _alike(layer.mixing, old.mixing):
-            return False
-        self._agreed = seeking.no_settlement(layer.mixing)
-        return not np.array_equal(layer.mixing.limits, old.mixing.limits)
+        if not _alike(layer.mixing, old.mixing):
+            self._agreed = seeking.no_settlement(layer.mixing)
+        if new_duration := layer.tenure.steps_per_wait != old.tenure.steps_per_wait:
+            self.ties.due[: self.size] = now
+            self.ties.marks[: self.size] &= ~np.uint8(ENDS_WHEN_DUE)
+        if _alike(*((each.mixing.band_of, each.mixing.most_partners) for each in (layer, old))):
+            return new_duration
+        self.details["band_a"] = self.details["band_b"] = 0
+        self.ties = self.ties._replace(ends=resized(np.array([2 * self.size]), len(layer.mixing.wanted)))
+        return True
 
     def count_step(self) -> None:
         """Record that every partnership has lasted another step."""
-        self.totals[STEPS_AT_RISK] += self.totals[UNDER_WAY]
+        self.ties.totals[STEPS_AT_RISK] += self.ties.totals[UNDER_WAY]
 
     def end_due(self, people: People, status: np.ndarray, threads: Threads, now: int, key: int) -> None:
         """End the partnerships that have run their course, lost a member or stopped being allowed."""
-        table, layer = self.partnerships, self.layer
-        due = threads.scan(partnerships.find_due, table.size, SLOT, table.rows, people.changed, now)
-        table.size = partnerships.review(
-            table.used, self.totals, due, people, self.index, layer.mixing, layer.tenure, status, now, key
+        ties, layer = self.ties, self.layer
+        due = threads.scan(partnerships.find_due, self.size, SLOT, ties, people.changed, now)
+        self.size = partnerships.review(
+            ties, self.size, due, people, layer.mixing, layer.tenure, status, now, key
         )
 
     def form(
         self, people: People, status: np.ndarray, threads: Threads, now: int, key: int, share: float = 1.0
     ) -> None:
         """Form partnerships until the layer has `share` of those asked for."""
-        mixing, tenure = self.layer.mixing, self.layer.tenure
+        ties, mixing, tenure = self.ties, self.layer.mixing, self.layer.tenure
         planned, chance, markets = seeking.plan(
-            people.by_age, self.index, mixing, self._agreed, share, self._lasting_key
+            people.heads, ties.ends, mixing, self._agreed, share, self._lasting_key
         )
-        slots = int(people.sizes[USED])
-        seekers = threads.scan(
-            seeking.find_seekers, slots, seeking.SEEKER, people, self.index, mixing, chance, key
-        )
+        setting = people, people.eligible[self.index], ties, mixing, chance, key
+        seekers = threads.scan(seeking.find_seekers, int(people.sizes[USED]), seeking.SEEKER, *setting)
         match_market = partial(
-            matching.match, seekers, planned, self.totals, mixing, tenure, people.age_of, status, now, ~key
+            matching.match, seekers, planned, ties.totals, mixing, tenure, people.age_of, status, now, ~key
         )
-        new = joined(threads.each(partial(match_market, markets), markets))
-        if self.layer.concurrent:
-            new = partnerships.without_repeats(new, self.partnerships.used)
+        new = threads.each(partial(match_market, markets), markets)
+        if len(ties.degree):
+            new = [partnerships.without_repeats(joined(new), self.members)]
         if share < 1:
-            self.partnerships.reserve(int(self._agreed.partnerships.sum()))  # all at once, to spare copies
-        self.begin(people, new)
+            self._reserve(int(self._agreed.partnerships.sum()) - self.size)  # all at once, to spare copies
+        for each in new:
+            self._begin(each)
 
     def backdate(self, people: People, now: int, key: int) -> None:
         """Make the partnerships formed so far the starting state."""
-        partnerships.backdate(self.partnerships.used, people, self.layer.tenure, now, key)
+        partnerships.backdate(self.ties, self.size, people.rows, self.layer.tenure, now, key)
         self.totals[FORMED] = 0
 
-    def join(self, people: People, status: np.ndarray, a: np.ndarray, b: np.ndarray, now: int) -> None:
-        """Make partners, until death, of the people in these slots."""
-        new, has_hiv = np.zeros(len(a), PARTNERSHIP), status != NEGATIVE
-        new["a"], new["b"], new["start"], new["due"] = a, b, now, NEVER
-        new["marks"] = (
-            A_HAS_HIV * has_hiv[people.rows[a, STRATUM]] + B_HAS_HIV * has_hiv[people.rows[b, STRATUM]]
-        )
-        self.begin(people, new)
+    def join(self, a: np.ndarray, b: np.ndarray, now: int) -> None:
+        """Make partners of the people in these slots. The next review fills in the rest."""
+        new = np.zeros(len(a), PARTNERSHIP)
+        new["a"], new["b"], new["start"] = a, b, now
+        self._begin(new)
 
-    def begin(self, people: People, new: np.ndarray) -> None:
-        """Add these partnerships."""
-        table = self.partnerships
-        table.reserve(len(new))
-        partnerships.begin(table.rows[table.size :], self.totals, new, people, self.index)
-        table.size += len(new)
+    def _begin(self, new: np.ndarray) -> None:
+        self._reserve(len(new))
+        partnerships.begin(self.ties, self.size, new)
+        self.size += len(new)
+
+    def _reserve(self, more: int) -> None:
+        if self.size + more > len(self.ties.due):
+            length = HEADROOM * (self.size + more)
+            columns = {name: resized(getattr(self.ties, name), length, keep=self.size) for name in _COLUMNS}
+            self.ties = self.ties._replace(**columns)

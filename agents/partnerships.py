@@ -1,107 +1,151 @@
 """The partnerships of a lasting layer: beginning them, and ending them when they are due."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hivmix.agents.chance import bits, exponential, pair_counter
-from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule, wide
+from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule, unsigned, wide
 from hivmix.agents.people import (
     AGES,
     BORN,
-    DEGREE,
     NEGATIVE,
     NEVER,
     STRATUM,
     VACANT,
     People,
     cell_of,
-    change_degree,
     is_set,
+    set_bit,
 )
 from hivmix.agents.rules import Mixing, Tenure
 
-PARTNERSHIP = np.dtype(
+DETAILS = np.dtype(
     [
-        ("a", np.int32),  # slots: a is on the pairing rule's first side
-        ("b", np.int32),
         ("start", np.uint16),
-        ("due", np.uint16),  # the tick at which it ends, or needs another look because of a birthday
         ("gap_error", np.int16),  # the age gap less the mean asked for, in hundredths of a year
-        ("pair", np.uint8),
-        ("marks", np.uint8),
+        ("band_a", np.uint16),
+        ("band_b", np.uint16),
+        ("pair", np.uint16),
     ]
 )
-A_HAS_HIV, B_HAS_HIV, ENDS_WHEN_DUE = 1, 2, 4
-UNDER_WAY, GAP_ERROR, BROKE_UP, FORMED, STEPS_AT_RISK = range(5)  # rows of `totals`, which is by pair
+PARTNERSHIP = np.dtype(
+    [("a", np.int32), ("b", np.int32), *DETAILS.descr, ("due", np.uint16), ("marks", np.int32)]
+)
+A_HAS_HIV, B_HAS_HIV, ENDS_WHEN_DUE = 1, 2, 4  # marks
+UNDER_WAY, GAP_ERROR, BROKE_UP, FORMED, STEPS_AT_RISK = range(5)  # rows of `totals`
 TOTALS = 5
 
 
+class Partnerships(NamedTuple):
+    """A layer's partnerships, with no gaps. Each scan reads only the columns that it needs."""
+
+    members: np.ndarray  # [partnership, side]: slots, the first on the pairing rule's first side
+    due: np.ndarray  # the tick at which it ends, or needs another look because of a birthday
+    marks: np.ndarray
+    details: np.ndarray
+    taken: np.ndarray  # a bit for each slot with a partner, in a monogamous layer
+    degree: np.ndarray  # [slot], in a concurrent layer, and otherwise empty
+    ends: np.ndarray  # [band]: the partnerships that its members have between them
+    totals: np.ndarray  # [total, pair]
+
+
 @rule
-def hiv_marks(status: np.ndarray, stratum_a: int, stratum_b: int) -> int:
-    """Return the marks that say who has HIV."""
-    return A_HAS_HIV * (status[stratum_a] != NEGATIVE) + B_HAS_HIV * (status[stratum_b] != NEGATIVE)
+def _change_degree(ties: Partnerships, slot: int, change: int) -> None:
+    if len(ties.degree):
+        ties.degree[unsigned(slot)] += change
+    else:
+        set_bit(ties.taken, slot, change > 0)
+
+
+@rule
+def _expect_change(ties: Partnerships, slot: int) -> None:
+    if len(ties.degree):
+        prefetch(ties.degree, slot)
+    else:
+        prefetch(ties.taken, slot >> 6)
+
+
+@rule
+def _count(ties: Partnerships, index: int, change: int) -> None:
+    details = ties.details[index]
+    _change_degree(ties, ties.members[index, 0], change)
+    _change_degree(ties, ties.members[index, 1], change)
+    ties.ends[details.band_a] += change
+    ties.ends[details.band_b] += change
+    ties.totals[UNDER_WAY, details.pair] += change
+    ties.totals[GAP_ERROR, details.pair] += change * details.gap_error
 
 
 @rule
 def next_look(tenure: Tenure, age: int, stratum: int, born: int) -> int:
-    """Return the tick of the next birthday that changes what the layer allows this person."""
+    """Return the tick of the next birthday that changes what the layer allows or asks of this person."""
     until = tenure.same_until[age, stratum]
     return min(born + until * tenure.steps_per_year, NEVER) if until < AGES else NEVER
 
 
 @rule
-def schedule(partnership: np.record, tenure: Tenure, look: int, now: int, key: int) -> None:
-    """Draw when a partnership will break up. It is due then, or at `look` if that is sooner."""
-    wait = tenure.steps_per_wait * exponential(key, pair_counter(partnership.a, partnership.b))
-    end = now + 1 + int(min(wait, NEVER))
-    partnership.due = min(end, look)
-    partnership.marks |= ENDS_WHEN_DUE * (end <= look)
+def break_up(tenure: Tenure, a: int, b: int, now: int, key: int) -> int:
+    """Draw the tick at which two people will part."""
+    return now + 1 + int(min(tenure.steps_per_wait * exponential(key, pair_counter(a, b)), NEVER))
 
 
 @kernel
 def find_due(
-    partnerships: np.ndarray, changed: np.ndarray, now: int, start: int, stop: int, out: np.ndarray
+    ties: Partnerships, changed: np.ndarray, now: int, start: int, stop: int, out: np.ndarray
 ) -> int:
     """Find the partnerships that are due, or in which someone has changed or died."""
     found = 0
-    for index in range(np.uint64(start), np.uint64(stop)):
-        partnership = partnerships[index]
-        out[np.uint64(found)] = index
-        found += (partnership.due <= now) | is_set(changed, partnership.a) | is_set(changed, partnership.b)
+    for index in range(unsigned(start), unsigned(stop)):
+        a, b = ties.members[index, 0], ties.members[index, 1]
+        out[unsigned(found)] = index
+        found += (ties.due[index] <= now) | is_set(changed, a) | is_set(changed, b)
     return found
 
 
 @rule
-def _may_stay(people: People, layer: int, mixing: Mixing, fits: np.ndarray, slot: int) -> bool:
+def _may_stay(ties: Partnerships, people: People, mixing: Mixing, fits: np.ndarray, slot: int) -> bool:
     if people.rows[slot, STRATUM] == VACANT:
         return False
     cell = cell_of(people, slot)
-    return fits[cell] and people.rows[slot, DEGREE + layer] <= mixing.most_partners[mixing.band_of[cell]]
+    partners = ties.degree[slot] if len(ties.degree) else 1
+    return fits[cell] and partners <= mixing.most_partners[mixing.band_of[cell]]
 
 
 @rule
 def _refresh(
-    partnership: np.record, people: People, tenure: Tenure, status: np.ndarray, now: int, key: int
+    ties: Partnerships,
+    index: int,
+    people: People,
+    mixing: Mixing,
+    tenure: Tenure,
+    status: np.ndarray,
+    now: int,
+    key: int,
 ) -> None:
-    (age_a, stratum_a), (age_b, stratum_b) = cell_of(people, partnership.a), cell_of(people, partnership.b)
+    """Bring a partnership up to date with its members."""
+    a, b, details = ties.members[index, 0], ties.members[index, 1], ties.details[index]
+    (age_a, stratum_a), (age_b, stratum_b) = cell_of(people, a), cell_of(people, b)
+    _count(ties, index, -1)
+    details.band_a, details.band_b = mixing.band_of[age_a, stratum_a], mixing.band_of[age_b, stratum_b]
+    _count(ties, index, 1)
+    due, ends_then = wide(ties.due[index]), ties.marks[index] & ENDS_WHEN_DUE != 0
+    if due <= now:
+        due, ends_then = break_up(tenure, a, b, now, key), True  # it has no memory, so a new draw is exact
     look = min(
-        next_look(tenure, age_a, stratum_a, people.rows[partnership.a, BORN]),
-        next_look(tenure, age_b, stratum_b, people.rows[partnership.b, BORN]),
+        next_look(tenure, age_a, stratum_a, people.rows[a, BORN]),
+        next_look(tenure, age_b, stratum_b, people.rows[b, BORN]),
     )
-    partnership.marks = hiv_marks(status, stratum_a, stratum_b) | (partnership.marks & ENDS_WHEN_DUE)
-    if partnership.due <= now:
-        schedule(partnership, tenure, look, now, key)  # break-up has no memory, so a new draw is exact
-    elif look < partnership.due:
-        partnership.due = look
-        partnership.marks &= ~ENDS_WHEN_DUE
+    has_hiv = A_HAS_HIV * (status[stratum_a] != NEGATIVE) + B_HAS_HIV * (status[stratum_b] != NEGATIVE)
+    ties.due[index], ties.marks[index] = min(due, look), has_hiv + ENDS_WHEN_DUE * (ends_then and due <= look)
 
 
 @kernel
 def review(
-    partnerships: np.ndarray,
-    totals: np.ndarray,
-    due: np.ndarray,
+    ties: Partnerships,
+    size: int,
+    listed: np.ndarray,
     people: People,
-    layer: int,
     mixing: Mixing,
     tenure: Tenure,
     status: np.ndarray,
@@ -109,62 +153,66 @@ def review(
     key: int,
 ) -> int:
     """End those listed that have run their course or are no longer allowed. Returns how many remain."""
-    size = len(partnerships)
-    for position in range(len(due) - 1, -1, -1):
-        prefetch(partnerships, due[max(position - 2 * LOOK_AHEAD, 0)])
-        coming = partnerships[due[max(position - LOOK_AHEAD, 0)]]
-        prefetch(people.rows, coming.a)
-        prefetch(people.rows, coming.b)
+    for position in range(len(listed) - 1, -1, -1):
+        later, soon = listed[max(position - 2 * LOOK_AHEAD, 0)], listed[max(position - LOOK_AHEAD, 0)]
+        prefetch(ties.members, later)
+        prefetch(ties.details, later)
+        for side in range(2):
+            _expect_change(ties, ties.members[soon, side])
+            prefetch(people.rows, 0 if ties.due[soon] <= now else ties.members[soon, side])
 
-        partnership = partnerships[due[position]]
-        pair = partnership.pair
-        if partnership.due <= now and partnership.marks & ENDS_WHEN_DUE:
-            totals[BROKE_UP, pair] += 1
-        elif _may_stay(people, layer, mixing, tenure.fits[pair, 0], partnership.a) and _may_stay(
-            people, layer, mixing, tenure.fits[pair, 1], partnership.b
+        index = unsigned(listed[position])
+        a, b, pair = ties.members[index, 0], ties.members[index, 1], ties.details[index].pair
+        if ties.due[index] <= now and ties.marks[index] & ENDS_WHEN_DUE:
+            ties.totals[BROKE_UP, pair] += 1
+        elif _may_stay(ties, people, mixing, tenure.fits[pair, 0], a) and _may_stay(
+            ties, people, mixing, tenure.fits[pair, 1], b
         ):
-            _refresh(partnership, people, tenure, status, now, key)
+            _refresh(ties, index, people, mixing, tenure, status, now, key)
             continue
-        for slot in (partnership.a, partnership.b):
-            if people.rows[slot, STRATUM] != VACANT:
-                change_degree(people, layer, slot, -1)
-        totals[UNDER_WAY, pair] -= 1
-        totals[GAP_ERROR, pair] -= partnership.gap_error
+        _count(ties, index, -1)
         size -= 1
-        partnerships[due[position]] = partnerships[size]
+        last = unsigned(size)
+        ties.members[index, 0], ties.members[index, 1] = ties.members[last, 0], ties.members[last, 1]
+        ties.due[index], ties.marks[index], ties.details[index] = (
+            ties.due[last],
+            ties.marks[last],
+            ties.details[last],
+        )
     return size
 
 
 @kernel
-def begin(room: np.ndarray, totals: np.ndarray, new: np.ndarray, people: People, layer: int) -> None:
-    """Put new partnerships in the room after the old."""
-    for index in range(len(new)):
-        coming = new[min(index + LOOK_AHEAD, len(new) - 1)]
-        prefetch(people.rows, coming.a)
-        prefetch(people.rows, coming.b)
+def begin(ties: Partnerships, size: int, new: np.ndarray) -> None:
+    """Put new partnerships after the first `size`."""
+    for position in range(len(new)):
+        soon = new[min(position + LOOK_AHEAD, len(new) - 1)]
+        _expect_change(ties, soon.a)
+        _expect_change(ties, soon.b)
 
-        partnership = room[index] = new[index]
-        change_degree(people, layer, partnership.a, 1)
-        change_degree(people, layer, partnership.b, 1)
-        totals[UNDER_WAY, partnership.pair] += 1
-        totals[FORMED, partnership.pair] += 1
-        totals[GAP_ERROR, partnership.pair] += partnership.gap_error
+        couple, index = new[position], unsigned(size + position)
+        ties.members[index, 0], ties.members[index, 1] = couple.a, couple.b
+        ties.due[index], ties.marks[index], details = couple.due, couple.marks, ties.details[index]
+        details.start, details.gap_error, details.pair = couple.start, couple.gap_error, couple.pair
+        details.band_a, details.band_b = couple.band_a, couple.band_b
+        _count(ties, index, 1)
+        ties.totals[FORMED, couple.pair] += 1
 
 
 @kernel
-def backdate(partnerships: np.ndarray, people: People, tenure: Tenure, now: int, key: int) -> None:
+def backdate(ties: Partnerships, size: int, rows: np.ndarray, tenure: Tenure, now: int, key: int) -> None:
     """Give the first partnerships the ages that they would have in a steady state."""
-    for partnership in partnerships:
-        wait = tenure.steps_per_wait * exponential(key, pair_counter(partnership.a, partnership.b))
-        last_born = max(people.rows[partnership.a, BORN], people.rows[partnership.b, BORN])
-        possible = max(now - wide(last_born) - tenure.youngest * tenure.steps_per_year, 0)
-        partnership.start = now - int(min(wait, possible))
+    for index in range(size):
+        a, b = ties.members[index, 0], ties.members[index, 1]
+        since_eligible = (
+            now - wide(max(rows[a, BORN], rows[b, BORN])) - tenure.youngest * tenure.steps_per_year
+        )
+        ties.details[index].start = now - max(min(break_up(tenure, a, b, -1, key), since_eligible), 0)
 
 
 @rule
-def _place_of(table: np.ndarray, new: np.ndarray, partnership: np.record) -> int:
-    """Return where a hash table of 1 + indices into `new` holds these two people, or would."""
-    couple = pair_counter(partnership.a, partnership.b)
+def _place_of(table: np.ndarray, new: np.ndarray, couple: int) -> int:
+    """Return where a hash table of 1 + indices into `new` holds this couple, or would."""
     place = bits(0, couple) & (len(table) - 1)
     while table[place]:
         other = new[abs(table[place]) - 1]
@@ -183,15 +231,17 @@ def without_repeats(new: np.ndarray, existing: np.ndarray) -> np.ndarray:
     table = np.zeros(places, np.int32)
     maybe = np.zeros(places // 8, np.int64)  # one bit a pair, which spares most searches of the table
     for index in range(len(new)):
-        table[_place_of(table, new, new[index])] = index + 1
-        bit = bits(1, pair_counter(new[index].a, new[index].b)) & (8 * places - 1)
-        maybe[bit >> 6] |= 1 << (bit & 63)
-    for old in existing:
-        if is_set(maybe, bits(1, pair_counter(old.a, old.b)) & (8 * places - 1)):
-            place = _place_of(table, new, old)
+        couple = pair_counter(new[index].a, new[index].b)
+        table[_place_of(table, new, couple)] = index + 1
+        set_bit(maybe, bits(1, couple) & (8 * places - 1), 1)
+    for index in range(len(existing)):
+        couple = pair_counter(existing[index, 0], existing[index, 1])
+        if is_set(maybe, bits(1, couple) & (8 * places - 1)):
+            place = _place_of(table, new, couple)
             table[place] = -abs(table[place])
-    kept, size = np.empty_like(new), 0
+    size = 0
+    kept = np.empty(len(new), PARTNERSHIP)
     for index in range(len(new)):
         kept[size] = new[index]
-        size += table[_place_of(table, new, new[index])] == index + 1
+        size += table[_place_of(table, new, pair_counter(new[index].a, new[index].b))] == index + 1
     return kept[:size]

@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivmix.agents.compiling import LOOK_AHEAD, kernel, prefetch, rule
+from hivmix.agents.compiling import LOOK_AHEAD, kernel, prefetch, rule, unsigned
 
 AGES = 120  # anyone older counts as 119
 NEVER = VACANT = 65_535  # as a tick, and as a stratum
 IDS_PER_GENERATION = 10**9
 _LAST_GENERATION = 255
 
-STRATUM, BORN, DEGREE = 0, 1, 2  # columns of `rows`; layer k has its degree at DEGREE + k
-HEADS, ENDS = 0, 1  # tables of the census; layer k counts its partnership ends at ENDS + k
-USED, FREED = 0, 1  # entries of `sizes`
+STRATUM, BORN = 0, 1  # columns of `rows`
+USED, FREED, LIVING, WITH_HIV, WITH_AIDS = range(5)  # entries of `sizes`
 NEGATIVE, UNDIAGNOSED, DIAGNOSED, AIDS = range(4)
 ENTRIES, INFECTIONS, CASES, AIDS_DEATHS, OTHER_DEATHS_WITH_HIV, DEATHS_WITHOUT_HIV, STEPS_LIVED = range(7)
 FLOWS = 7
@@ -31,23 +30,24 @@ class People(NamedTuple):
 
     rows: np.ndarray  # [slot, column]: side by side, so that one cache line serves a visit
     generation: np.ndarray  # [slot]: how many people had the slot before
-    case: np.ndarray  # [slot]: the row of the infection log, for those with HIV
+    case_of: np.ndarray  # [slot]: the index in `cases`, for those with HIV
+    cases: np.ndarray  # the living people with HIV, with no gaps
     covered: np.ndarray  # [slot]: one bit for each programme; empty until one starts
     changed: np.ndarray  # a bit for each slot whose partnerships need another look
-    has_room: np.ndarray  # [layer]: a bit for each slot that might take another partner
-    most_partners: np.ndarray  # [layer, stratum], at any age
+    eligible: np.ndarray  # [layer]: a bit for each slot that may be in the layer before the year is out
+    layers_soon: np.ndarray  # [cell]: a bit for each layer that is open at this age or the next
     freed: np.ndarray  # slots that wait for a new person
     sizes: np.ndarray
     age_of: np.ndarray  # [tick of birth]
-    by_cohort: np.ndarray  # [table, tick of birth, stratum]
-    by_age: np.ndarray  # [table, age, stratum]
-    flows: np.ndarray  # [flow, age, stratum], since they were last collected
+    by_cohort: np.ndarray  # [tick of birth, stratum]
+    heads: np.ndarray  # [cell]
+    flows: np.ndarray  # [flow, cell], since they were last collected
 
 
 @rule
 def cell_of(people: People, slot: int) -> tuple[int, int]:
     """Return a person's age and stratum."""
-    return people.age_of[people.rows[slot, BORN]], people.rows[slot, STRATUM]
+    return people.age_of[people.rows[unsigned(slot), BORN]], people.rows[unsigned(slot), STRATUM]
 
 
 @rule
@@ -59,8 +59,24 @@ def id_of(people: People, slot: int) -> int:
 @rule
 def is_set(words: np.ndarray, slot: int) -> int:
     """Return a slot's bit."""
-    position = np.uint64(slot)  # unsigned, to spare the test for a negative index
-    return (words[position >> np.uint64(6)] >> (slot & 63)) & 1
+    return (words[unsigned(slot >> 6)] >> (slot & 63)) & 1
+
+
+@rule
+def set_bit(words: np.ndarray, slot: int, bit: int) -> None:
+    """Set a slot's bit to 0 or 1."""
+    word = unsigned(slot >> 6)
+    words[word] = (words[word] & ~(1 << (slot & 63))) | (bit << (slot & 63))
+
+
+@rule
+def expect_visit(people: People, slot: int) -> None:
+    """Start loading what a change to this person will touch."""
+    prefetch(people.rows, slot)
+    prefetch(people.generation, slot)
+    prefetch(people.changed, slot >> 6)
+    for layer in range(len(people.eligible)):
+        prefetch(people.eligible[layer], slot >> 6)
 
 
 @rule
@@ -71,38 +87,21 @@ def tally(people: People, flow: int, slot: int) -> None:
 
 
 @rule
-def _count(people: People, table: int, slot: int, amount: int) -> None:
+def _count(people: People, slot: int, amount: int) -> None:
     age, stratum = cell_of(people, slot)
-    people.by_cohort[table, people.rows[slot, BORN], stratum] += amount
-    people.by_age[table, age, stratum] += amount
+    people.by_cohort[people.rows[slot, BORN], stratum] += amount
+    people.heads[age, stratum] += amount
+    people.sizes[LIVING] += amount
 
 
 @rule
-def _note_room(people: People, layer: int, slot: int, room: bool) -> None:
-    word = people.has_room[layer, slot >> 6]
-    people.has_room[layer, slot >> 6] = (word & ~(1 << (slot & 63))) | (room << (slot & 63))
-
-
-@rule
-def _has_room(people: People, layer: int, slot: int) -> bool:
-    return people.rows[slot, DEGREE + layer] < people.most_partners[layer, people.rows[slot, STRATUM]]
-
-
-@rule
-def _enter_census(people: People, slot: int, sign: int) -> None:
-    _count(people, HEADS, slot, sign)
-    for layer in range(len(people.has_room)):
-        if people.rows[slot, DEGREE + layer]:
-            _count(people, ENDS + layer, slot, sign * people.rows[slot, DEGREE + layer])
-        _note_room(people, layer, slot, sign > 0 and _has_room(people, layer, slot))
-
-
-@rule
-def change_degree(people: People, layer: int, slot: int, change: int) -> None:
-    """Record that a living person gained or lost a partner."""
-    people.rows[slot, DEGREE + layer] += change
-    _count(people, ENDS + layer, slot, change)
-    _note_room(people, layer, slot, _has_room(people, layer, slot))
+def _place(people: People, slot: int, stratum: int) -> None:
+    people.rows[slot, STRATUM], layers = stratum, 0
+    if stratum != VACANT:
+        _count(people, slot, 1)
+        layers = people.layers_soon[cell_of(people, slot)]
+    for layer in range(len(people.eligible)):
+        set_bit(people.eligible[layer], slot, layers >> layer & 1)
 
 
 @rule
@@ -110,29 +109,26 @@ def add(people: People, stratum: int, born: int) -> int:
     """Add a person, and return their slot."""
     if people.sizes[FREED]:
         people.sizes[FREED] -= 1
+        expect_visit(people, people.freed[max(people.sizes[FREED] - LOOK_AHEAD, 0)])
         slot = people.freed[people.sizes[FREED]]
         people.generation[slot] += 1
-        for layer in range(len(people.has_room)):
-            people.rows[slot, DEGREE + layer] = 0
         if len(people.covered):
             people.covered[slot] = 0
     else:
         slot = people.sizes[USED]
         people.sizes[USED] += 1
-    people.rows[slot, STRATUM], people.rows[slot, BORN] = stratum, born
-    _enter_census(people, slot, 1)
+    people.rows[slot, BORN] = born
+    _place(people, slot, stratum)
     return slot
 
 
 @rule
 def reassign(people: People, slot: int, stratum: int) -> None:
     """Move a person to another stratum, or out of the population if it is `VACANT`."""
-    _enter_census(people, slot, -1)
-    people.rows[slot, STRATUM] = stratum
-    people.changed[slot >> 6] |= 1 << (slot & 63)
-    if stratum != VACANT:
-        _enter_census(people, slot, 1)
-    elif people.generation[slot] < _LAST_GENERATION:
+    _count(people, slot, -1)
+    _place(people, slot, stratum)
+    set_bit(people.changed, slot, 1)
+    if stratum == VACANT and people.generation[slot] < _LAST_GENERATION:
         people.freed[people.sizes[FREED]] = slot
         people.sizes[FREED] += 1
 
@@ -141,42 +137,38 @@ def reassign(people: People, slot: int, stratum: int) -> None:
 def reassign_all(people: People, slots: np.ndarray, destination: np.ndarray) -> None:
     """Move each of these people from their stratum s to `destination[s]`."""
     for index in range(len(slots)):
-        prefetch(people.rows, slots[min(index + LOOK_AHEAD, len(slots) - 1)])
+        expect_visit(people, slots[min(index + LOOK_AHEAD, len(slots) - 1)])
         stratum = people.rows[slots[index], STRATUM]
         if destination[stratum] != stratum:
             reassign(people, slots[index], destination[stratum])
 
 
 @kernel
-def recheck_room(people: People) -> None:
-    """Find who has room for another partner, after the limits have changed."""
-    for slot in range(people.sizes[USED]):
-        if people.rows[slot, STRATUM] != VACANT:
-            for layer in range(len(people.has_room)):
-                _note_room(people, layer, slot, _has_room(people, layer, slot))
-
-
-@kernel
-def add_by_status(heads: np.ndarray, status: np.ndarray, out: np.ndarray) -> None:
-    """Add up a census table by HIV status."""
-    for stratum in range(len(status)):
-        total = 0
-        for age in range(AGES):
-            total += heads[age, stratum]
-        out[status[stratum]] += total
+def recheck_eligible(people: People, start: int, stop: int, scratch: np.ndarray) -> int:
+    """Find who may be in each layer within a year from now."""
+    for first in range(start, stop, 64):
+        size = min(64, stop - first)
+        for index in range(size):
+            age, stratum = cell_of(people, first + index)
+            scratch[unsigned(index)] = people.layers_soon[age, stratum] if stratum != VACANT else 0
+        for layer in range(len(people.eligible)):
+            word = 0
+            for index in range(size):
+                word |= (scratch[unsigned(index)] >> layer & 1) << index
+            people.eligible[layer, first // 64] = word
+    return 0
 
 
 @kernel
 def grow_older(people: People, now: int, steps_per_year: int) -> None:
     """Count the step just lived, and give a birthday to the cohorts that have one at tick `now`."""
-    tables, _, strata = people.by_age.shape
+    strata = people.heads.shape[1]
     for age in range(AGES):
         for stratum in range(strata):
-            people.flows[STEPS_LIVED, age, stratum] += people.by_age[HEADS, age, stratum]
+            people.flows[STEPS_LIVED, age, stratum] += people.heads[age, stratum]
     for age in range(1, AGES):
         born = now - age * steps_per_year
         people.age_of[born] = age
-        for table in range(tables):
-            for stratum in range(strata):
-                people.by_age[table, age - 1, stratum] -= people.by_cohort[table, born, stratum]
-                people.by_age[table, age, stratum] += people.by_cohort[table, born, stratum]
+        for stratum in range(strata):
+            people.heads[age - 1, stratum] -= people.by_cohort[born, stratum]
+            people.heads[age, stratum] += people.by_cohort[born, stratum]

@@ -54,7 +54,7 @@ class Tenure(NamedTuple):
     """How long partnerships last."""
 
     fits: np.ndarray  # [pair, side, cell]
-    same_until: np.ndarray  # [cell]: the age at which `fits` or the limit on partners next changes
+    same_until: np.ndarray  # [cell]: the age at which `fits` or the band next changes
     steps_per_wait: float  # a partnership lasts 1 + floor(this x an exponential wait) steps
     steps_per_year: int
     youngest: int  # the lowest age that fits
@@ -76,9 +76,9 @@ class Disease(NamedTuple):
 
     status: np.ndarray  # [stratum]
     with_status: np.ndarray  # [status, stratum]: the same stratum with that status
-    curve_of: np.ndarray  # [clock, era, cell]
+    curve_of: np.ndarray  # [clock, era, cell]: where its curve begins in `hazard_before`
     eras: np.ndarray  # the tick at which each era of infection or diagnosis begins
-    hazard_before: np.ndarray  # [curve, steps since the clock started]: cumulative
+    hazard_before: np.ndarray  # curves end to end, each cumulative by steps since the clock started
     infectiousness: np.ndarray  # [cell]
     susceptibility: np.ndarray  # [cell]
     effects: np.ndarray  # [route, programme]: EFFECT records
@@ -88,13 +88,6 @@ class Disease(NamedTuple):
     late_steps: int
     late: float
     aids: float
-
-
-class Chances(NamedTuple):
-    """The chance that something happens to a person in a step."""
-
-    by_cell: np.ndarray
-    highest: float
 
 
 @dataclass(frozen=True)
@@ -118,7 +111,7 @@ class LastingLayer(Layer):
 class Births:
     """Children of mothers in the population."""
 
-    chances: Chances
+    chance: np.ndarray  # [cell]
     children: np.ndarray  # [family, stratum]: cumulative shares
     family_of: np.ndarray  # [mother's stratum]
     mother_to_child: np.ndarray  # [mother's cell]
@@ -138,7 +131,7 @@ class Entry:
 class Move:
     """Movement between strata."""
 
-    chances: Chances
+    chance: np.ndarray  # [cell]
     destination: np.ndarray  # [stratum]
 
 
@@ -160,9 +153,10 @@ class Rules:
     lasting: tuple[LastingLayer, ...]
     one_off: tuple[Layer, ...]
     outside: tuple[Outside, ...]
+    clocks_differ: bool  # whether people's clocks can change course while these rules hold
     aware: np.ndarray | None  # [cell]: the share of people with HIV who know it
     diagnosis_ends_partnerships: bool
     births: Births | None
     entry: Entry | None
-    deaths: Chances
+    deaths: np.ndarray  # [cell]
     moves: tuple[Move, ...]

@@ -5,74 +5,95 @@ from math import log1p
 import numpy as np
 
 from hivmix.agents.chance import below, bits, exponential, uniform
-from hivmix.agents.compiling import allocating_kernel, kernel, prefetch
-from hivmix.agents.people import HEADS, SLOT, STRATUM, USED, VACANT, People, cell_of
-from hivmix.agents.rules import Chances
+from hivmix.agents.compiling import allocating_kernel, kernel, prefetch, rule, unsigned
+from hivmix.agents.people import SLOT, STRATUM, USED, VACANT, People, cell_of
 from hivmix.agents.threads import BLOCK, Threads
 
 NO_ONE = -1
-_WORTH_SKIPPING = 0.2  # above this chance, drawing the skips costs more than visiting everyone
+_WORTH_SKIPPING = 0.15  # above this chance, drawing the skips costs more than visiting everyone
 
 
-def chances(by_cell: np.ndarray) -> Chances:
-    """Return a table of chances, ready for `sample`."""
-    return Chances(by_cell, float(by_cell.max()))
-
-
-def sample(people: People, threads: Threads, table: Chances, key: int) -> np.ndarray:
+def sample(people: People, threads: Threads, chance: np.ndarray, key: int) -> np.ndarray:
     """Return the slots of the people picked, each independently with the chance of their cell."""
-    size = int(people.sizes[USED]) if table.highest > 0 else 0
-    return threads.scan(_sample, size, SLOT, people, table, key)
+    highest = _highest(chance, people.heads)
+    size, scan = int(people.sizes[USED]) * (highest > 0), _skip if highest < _WORTH_SKIPPING else _visit
+    return threads.scan(scan, size, SLOT, people, chance, highest, key)
 
 
 def everyone_in(people: People, threads: Threads, cells: np.ndarray) -> np.ndarray:
     """Return the slots of all the people in a mask of cells."""
-    return sample(people, threads, chances(cells.astype(float)), 0)
+    return sample(people, threads, cells.astype(float), 0)
 
 
 @kernel
-def _sample(people: People, table: Chances, key: int, start: int, stop: int, out: np.ndarray) -> int:
-    # Skip ahead as if everyone had the highest chance, then keep each candidate in proportion to theirs.
-    ceiling = table.highest if table.highest < _WORTH_SKIPPING else 1.0
-    skip = -1 / log1p(-ceiling) if ceiling < 1 else 0.0
-    candidates = 0
+def _highest(chance: np.ndarray, heads: np.ndarray) -> float:
+    highest = 0.0
+    for age in range(len(chance)):
+        for stratum in range(chance.shape[1]):
+            if chance[age, stratum] > highest and heads[age, stratum]:
+                highest = chance[age, stratum]
+    return highest
+
+
+@rule
+def _thin(people: People, chance: np.ndarray, ceiling: float, key: int, candidates: np.ndarray) -> int:
+    """Keep each candidate in proportion to their own chance. Returns how many are kept."""
+    found = 0
+    for slot in candidates:
+        if people.rows[unsigned(slot), STRATUM] != VACANT:
+            candidates[unsigned(found)] = slot
+            found += ceiling * uniform(key, slot) < chance[cell_of(people, slot)]
+    return found
+
+
+@kernel
+def _skip(
+    people: People, chance: np.ndarray, highest: float, key: int, start: int, stop: int, out: np.ndarray
+) -> int:
+    """Skip ahead as if everyone had the highest chance."""
+    mean_skip, found = -1 / log1p(-highest), 0
     for first in range(start, stop, BLOCK):
-        skips, slot = bits(key, -1 - first), first - 1
+        skips, slot, candidates = bits(key, -1 - first), first - 1, 0
         while True:
-            slot += 1 + (int(min(skip * exponential(skips, slot), BLOCK)) if skip else 0)
+            slot += 1 + int(min(mean_skip * exponential(skips, candidates), BLOCK))
             if slot >= min(first + BLOCK, stop):
                 break
-            if skip:
-                prefetch(people.rows, slot)
-                out[candidates] = slot
-                candidates += 1
-            elif people.rows[slot, STRATUM] != VACANT:
-                out[candidates] = slot
-                candidates += uniform(key, slot) < table.by_cell[cell_of(people, slot)]
-    if not skip:
-        return candidates
-    found = 0
-    for index in range(candidates):
-        slot = out[index]
-        if people.rows[slot, STRATUM] != VACANT:
-            out[found] = slot
-            found += ceiling * uniform(key, slot) < table.by_cell[cell_of(people, slot)]
+            prefetch(people.rows, slot)
+            out[found + candidates] = slot
+            candidates += 1
+        found += candidates
+    return _thin(people, chance, highest, key, out[:found])
+
+
+@kernel
+def _visit(
+    people: People, chance: np.ndarray, _highest: float, key: int, start: int, stop: int, out: np.ndarray
+) -> int:
+    """Look at everyone, but draw only for those who have a chance."""
+    last_stratum, found = unsigned(chance.shape[1] - 1), 0
+    for first in range(start, stop, BLOCK):
+        candidates = found
+        for slot in range(unsigned(first), unsigned(min(first + BLOCK, stop))):
+            age, stratum = cell_of(people, slot)
+            out[unsigned(candidates)] = slot
+            candidates += chance[age, min(unsigned(stratum), last_stratum)] > 0
+        found += _thin(people, chance, 1.0, key, out[found:candidates])
     return found
 
 
 def pick(people: People, threads: Threads, cells: np.ndarray, key: int, *, repeats: bool) -> np.ndarray:
     """Return the slot of a random member of each cell listed (as age x strata + stratum), or `NO_ONE`."""
-    heads = people.by_age[HEADS]
+    heads = people.heads
     asked = np.bincount(cells, minlength=heads.size).reshape(heads.shape)
     # A pool this much larger than the need falls short less than once in a million times.
     pool_size = np.where(asked > 0, asked + 5 * np.sqrt(asked) + 12, 0)
-    pool = sample(people, threads, chances(np.minimum(pool_size / np.maximum(heads, 1), 1)), key)
+    pool = sample(people, threads, np.minimum(pool_size / np.maximum(heads, 1), 1), key)
     return _deal(people, pool, cells, repeats, key)
 
 
 @allocating_kernel
 def _deal(people: People, pool: np.ndarray, cells: np.ndarray, repeats: bool, key: int) -> np.ndarray:
-    _, ages, strata = people.by_age.shape
+    ages, strata = people.heads.shape
     first = np.zeros(ages * strata + 1, np.int64)
     for slot in pool:
         age, stratum = cell_of(people, slot)
@@ -90,7 +111,7 @@ def _deal(people: People, pool: np.ndarray, cells: np.ndarray, repeats: bool, ke
         pooled[cell] += 1
     dealt, picked = np.zeros(ages * strata, np.int64), np.empty(len(cells), SLOT)
     for index, cell in enumerate(cells):
-        rank = below(bits(key, -3), index, people.by_age[HEADS, cell // strata, cell % strata])
+        rank = below(bits(key, -3), index, people.heads[cell // strata, cell % strata])
         if not repeats or rank >= dealt[cell]:
             rank = dealt[cell]
             dealt[cell] += 1

@@ -10,12 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from hivmix.agents.chance import bits, successes, uniform
-from hivmix.agents.compiling import allocating_kernel, kernel, lowest_bit, prefetch, rule, wide
+from hivmix.agents.compiling import allocating_kernel, kernel, lowest_bit, prefetch, rule, unsigned, wide
 from hivmix.agents.mixing import add_by_band, balance, settle
-from hivmix.agents.people import BORN, DEGREE, ENDS, HEADS, STRATUM, People
+from hivmix.agents.partnerships import Partnerships
+from hivmix.agents.people import BORN, STRATUM, People
 from hivmix.agents.rules import Mixing
+from hivmix.agents.threads import BLOCK
 
-SEEKER = np.dtype([("slot", np.int32), ("stratum", np.uint16), ("born", np.uint16), ("wants", np.int32)])
+SEEKER = np.dtype(
+    [
+        ("slot", np.int32),
+        ("stratum", np.uint16),
+        ("born", np.uint16),
+        ("wants", np.uint16),
+        ("band", np.uint16),
+    ]
+)
 
 _SEEKERS_PER_MARKET = 16_384  # a market this size fits a core's own cache
 _DRIFT_BEFORE_SETTLING_AGAIN = 0.002
@@ -76,7 +86,7 @@ def _targets(mixing: Mixing, heads: np.ndarray, agreed: Settlement) -> np.ndarra
 
 @allocating_kernel
 def plan(
-    census: np.ndarray, layer: int, mixing: Mixing, agreed: Settlement, share: float, lasting_key: int
+    census: np.ndarray, ends: np.ndarray, mixing: Mixing, agreed: Settlement, share: float, lasting_key: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Plan how to bring a layer up to `share` of its partnerships.
 
@@ -84,9 +94,8 @@ def plan(
     is offered, and the number of markets.
     """
     bands, classes = len(mixing.wanted), len(agreed.demand)
-    heads, ends = np.zeros(bands), np.zeros(bands)
-    add_by_band(mixing, census[HEADS], heads)
-    add_by_band(mixing, census[ENDS + layer], ends)
+    heads = np.zeros(bands)
+    add_by_band(mixing, census, heads)
     target = _targets(mixing, heads, agreed)
 
     class_target, need, unmet = np.zeros(classes), np.zeros(classes), np.zeros(classes)
@@ -125,7 +134,8 @@ def plan(
 @kernel
 def find_seekers(
     people: People,
-    layer: int,
+    eligible: np.ndarray,
+    ties: Partnerships,
     mixing: Mixing,
     chance: np.ndarray,
     key: int,
@@ -142,28 +152,33 @@ def find_seekers(
 
     # Each word of random bits halves the candidates, 64 people at a time.
     halvings, coins = min(max(floor(-log2(highest)), 0), 16), bits(key, -1)
-    candidates = 0
-    for word in range(start // 64, (stop + 63) // 64):
-        remaining = people.has_room[layer, word]
-        for halving in range(halvings if remaining else 0):
-            remaining &= bits(coins, 16 * word + halving)
-        while remaining:
-            out[candidates].slot = 64 * word + lowest_bit(remaining)
-            candidates += 1
-            remaining &= remaining - 1
-
     ceiling, found = 0.5**halvings, 0
-    for index in range(candidates):
-        prefetch(people.rows, out[min(index + 64, candidates - 1)].slot)
-        slot = out[index].slot
-        stratum, born = people.rows[slot, STRATUM], people.rows[slot, BORN]
-        band = mixing.band_of[people.age_of[born], stratum]
-        places = mixing.most_partners[band] - people.rows[slot, DEGREE + layer]
-        draw = ceiling * uniform(key, slot)
-        wants = int(draw < places * chance[band])
-        if mixing.most_partners[band] > 1 and wants:
-            wants = successes(places, chance[band], draw)
-        seeker = out[found]
-        seeker.slot, seeker.stratum, seeker.born, seeker.wants = slot, stratum, born, wants
-        found += wants > 0
+    for first in range(start, stop, BLOCK):
+        candidates = found
+        for word in range(first // 64, (min(first + BLOCK, stop) + 63) // 64):
+            remaining = eligible[word] & ~ties.taken[word]
+            for halving in range(halvings if remaining else 0):
+                remaining &= bits(coins, 16 * word + halving)
+            while remaining:
+                slot = out[unsigned(candidates)].slot = 64 * word + lowest_bit(remaining)
+                prefetch(people.rows, slot)
+                candidates += 1
+                remaining &= remaining - 1
+
+        for index in range(unsigned(found), unsigned(candidates)):
+            slot = unsigned(out[index].slot)
+            stratum, born = people.rows[slot, STRATUM], people.rows[slot, BORN]
+            band, draw = mixing.band_of[people.age_of[born], stratum], ceiling * uniform(key, slot)
+            wants = int(draw < chance[band] * mixing.most_partners[band])
+            if len(ties.degree) and wants:
+                wants = successes(max(mixing.most_partners[band] - ties.degree[slot], 0), chance[band], draw)
+            seeker = out[unsigned(found)]
+            seeker.slot, seeker.stratum, seeker.born, seeker.wants, seeker.band = (
+                slot,
+                stratum,
+                born,
+                wants,
+                band,
+            )
+            found += wants > 0
     return found

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hivmix.agents.people import AGES, DEGREE, ENDS, FLOWS, SLOT, USED, People
+from hivmix.agents.infections import CASE
+from hivmix.agents.people import AGES, FLOWS, FREED, SLOT, USED, WITH_AIDS, WITH_HIV, People
 
-_HEADROOM = 2
+HEADROOM = 2
 
 
 def resized(array: np.ndarray, length: int, *, axis: int = 0, keep: int | None = None) -> np.ndarray:
@@ -17,12 +18,13 @@ def resized(array: np.ndarray, length: int, *, axis: int = 0, keep: int | None =
     keep = min(array.shape[axis], length) if keep is None else keep
     out = np.zeros((*array.shape[:axis], length, *array.shape[axis + 1 :]), array.dtype)
     kept = (*[slice(None)] * axis, slice(keep))
-    out[kept] = array[kept]
+    as_bytes = f"V{array.itemsize}"  # numpy copies records field by field
+    out.view(as_bytes)[kept] = array.view(as_bytes)[kept]
     return out
 
 
 class Table:
-    """Records that come and go. `rows` has room to spare, and the first `size` are in use."""
+    """Records that are added to. `rows` has room to spare, and the first `size` are in use."""
 
     def __init__(self, dtype: np.dtype) -> None:
         self.rows = np.zeros(0, dtype)
@@ -39,62 +41,64 @@ class Table:
     def reserve(self, more: int) -> None:
         """Make room for `more` rows."""
         if self.size + more > len(self.rows):
-            self.rows = resized(self.rows, _HEADROOM * (self.size + more), keep=self.size)
+            self.rows = resized(self.rows, 2 * HEADROOM * (self.size + more), keep=self.size)
 
 
 def nobody(*, strata: int, layers: int, now: int, last_tick: int, steps_per_year: int) -> People:
     """Return an empty population."""
     return People(
-        rows=np.zeros((0, DEGREE + layers), np.uint16),
+        rows=np.zeros((0, 2), np.uint16),
         generation=np.zeros(0, np.uint8),
-        case=np.zeros(0, np.int32),
+        case_of=np.zeros(0, np.int32),
+        cases=np.zeros(0, CASE),
         covered=np.zeros(0, np.uint32),
         changed=np.zeros(0, np.int64),
-        has_room=np.zeros((layers, 0), np.int64),
-        most_partners=np.zeros((layers, strata), np.uint16),
+        eligible=np.zeros((layers, 0), np.int64),
+        layers_soon=np.zeros((AGES, strata), np.int64),
         freed=np.zeros(0, SLOT),
-        sizes=np.zeros(2, np.int64),
+        sizes=np.zeros(WITH_AIDS + 1, np.int64),
         age_of=((now - np.arange(last_tick + 1)) // steps_per_year).clip(0, AGES - 1).astype(np.uint8),
-        by_cohort=np.zeros((ENDS + layers, last_tick + 1, strata), np.int32),
-        by_age=np.zeros((ENDS + layers, AGES, strata), np.int32),
+        by_cohort=np.zeros((last_tick + 1, strata), np.int32),
+        heads=np.zeros((AGES, strata), np.int32),
         flows=np.zeros((FLOWS, AGES, strata), np.int64),
     )
 
 
-def _with_slots(people: People, slots: int) -> People:
-    """Return the same people in arrays of this many slots."""
-    words = slots // 64 + 1
+def with_room_for(people: People, newcomers: int) -> People:
+    """Return the same people in arrays that can take this many more."""
+    used = int(people.sizes[USED])
+    if used + newcomers <= len(people.rows):
+        return people
+    slots = HEADROOM * (used + newcomers)
     return people._replace(
-        rows=resized(people.rows, slots),
-        generation=resized(people.generation, slots),
-        case=resized(people.case, slots),
-        covered=resized(people.covered, slots if len(people.covered) else 0),
-        changed=resized(people.changed, words),
-        has_room=resized(people.has_room, words, axis=1),
-        freed=resized(people.freed, slots),
+        rows=resized(people.rows, slots, keep=used),
+        generation=resized(people.generation, slots, keep=used),
+        case_of=resized(people.case_of, slots, keep=used),
+        covered=resized(people.covered, slots, keep=used) if len(people.covered) else people.covered,
+        changed=resized(people.changed, slots // 64 + 1),
+        eligible=resized(people.eligible, slots // 64 + 1, axis=1),
+        freed=resized(people.freed, slots, keep=int(people.sizes[FREED])),
     )
 
 
+def with_room_for_cases(people: People, more: int) -> People:
+    """Return the same people in arrays that can take this many more infections."""
+    cases = int(people.sizes[WITH_HIV])
+    if cases + more <= len(people.cases):
+        return people
+    return people._replace(cases=resized(people.cases, 2 * HEADROOM * (cases + more), keep=cases))
+
+
 def trimmed(people: People) -> People:
-    """Return views of the same people without the unused slots, for saving."""
-    slots = int(people.sizes[USED])
-    by_slot = {
-        name: getattr(people, name)[:slots] for name in ("rows", "generation", "case", "covered", "freed")
-    }
-    return people._replace(**by_slot)
-
-
-def with_room_for(people: People, newcomers: int) -> People:
-    """Return the same people in arrays that can take this many more."""
-    needed = int(people.sizes[USED]) + newcomers
-    return people if needed <= len(people.rows) else _with_slots(people, _HEADROOM * needed)
+    """Return views of the same people without the unused room, for saving."""
+    slots, by_slot = people.sizes[USED], ("rows", "generation", "case_of", "covered", "freed")
+    views = {name: getattr(people, name)[:slots] for name in by_slot}
+    return people._replace(cases=people.cases[: people.sizes[WITH_HIV]], **views)
 
 
 def with_strata(people: People, strata: int) -> People:
     """Return the same people with further, empty strata."""
+    by_stratum = {name: getattr(people, name) for name in ("layers_soon", "by_cohort", "heads", "flows")}
     return people._replace(
-        most_partners=resized(people.most_partners, strata, axis=1),
-        by_cohort=resized(people.by_cohort, strata, axis=2),
-        by_age=resized(people.by_age, strata, axis=2),
-        flows=resized(people.flows, strata, axis=2),
+        **{name: resized(table, strata, axis=table.ndim - 1) for name, table in by_stratum.items()}
     )

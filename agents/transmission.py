@@ -5,9 +5,9 @@ from math import expm1
 import numpy as np
 
 from hivmix.agents.chance import pair_counter, uniform
-from hivmix.agents.compiling import kernel, rule, wide
+from hivmix.agents.compiling import kernel, lowest_bit, prefetch, rule, unsigned, wide
 from hivmix.agents.infections import hazard_ahead
-from hivmix.agents.partnerships import A_HAS_HIV, B_HAS_HIV
+from hivmix.agents.partnerships import A_HAS_HIV, Partnerships
 from hivmix.agents.people import NEVER, People, cell_of
 from hivmix.agents.rules import TO_FIRST, TO_SECOND, Acts, Disease
 
@@ -18,9 +18,7 @@ def infectiousness(people: People, disease: Disease, case: np.record, now: int) 
     if case.aids != NEVER:
         stage = disease.aids
     else:
-        late = disease.late_steps and case.budget <= hazard_ahead(
-            people, disease, case, now, disease.late_steps
-        )
+        late = disease.late_steps and case.budget <= hazard_ahead(disease, case, disease.late_steps)
         # The acute stage counts from the first step of transmitting, so no step length loses any of it.
         acute = min(max(disease.acute_steps - (now - wide(case.infected) - 1), 0.0), 1.0)
         stage = acute * disease.acute + (1 - acute) * (disease.late if late else 1.0)
@@ -83,8 +81,7 @@ def within_partnerships(
     people: People,
     disease: Disease,
     acts: Acts,
-    log: np.ndarray,
-    partnerships: np.ndarray,
+    ties: Partnerships,
     now: int,
     key: int,
     start: int,
@@ -92,29 +89,39 @@ def within_partnerships(
     out: np.ndarray,
 ) -> int:
     """Find the partnerships in which HIV passes this step. Acts fall at random, as a Poisson process."""
-    ceiling = -expm1(-most_infecting_acts(acts, acts.most_by_source))
-    candidates = 0
-    for first in range(start, stop, 512):
-        # Sifting twice, with no branch in either loop, is far faster than asking each partnership.
-        discordant = candidates
-        for index in range(np.uint64(first), np.uint64(min(first + 512, stop))):
-            marks = partnerships[index].marks
-            out[np.uint64(discordant)].slot = index
-            discordant += (marks ^ (marks >> 1)) & 1
-        for position in range(candidates, discordant):
-            index = out[candidates].slot = out[position].slot
-            candidates += uniform(key, pair_counter(partnerships[index].a, partnerships[index].b)) < ceiling
+    # Most couples draw a number too high for even the riskiest, and need no look at their members.
+    ceiling, candidates = -expm1(-most_infecting_acts(acts, acts.most_by_source)), 0
+    for first in range(start, stop, 64):
+        discordant = 0
+        for offset in range(min(64, stop - first)):
+            marks = ties.marks[unsigned(first + offset)]
+            discordant |= ((marks ^ (marks >> 1)) & 1) << offset
+        while discordant:
+            index = out[unsigned(candidates)].slot = unsigned(first + lowest_bit(discordant))
+            candidates += uniform(key, pair_counter(ties.members[index, 0], ties.members[index, 1])) < ceiling
+            discordant &= discordant - 1
+
+    for position in range(candidates):
+        candidate = out[position]
+        index = candidate.slot
+        direction = TO_SECOND if ties.marks[index] & A_HAS_HIV else TO_FIRST
+        candidate.source, candidate.slot = ties.members[index, direction], ties.members[index, 1 - direction]
+        candidate.route = 2 * ties.details[index].pair + direction
 
     found = 0
     for position in range(candidates):
-        couple = partnerships[out[position].slot]
-        from_a = couple.marks & (A_HAS_HIV | B_HAS_HIV) == A_HAS_HIV
-        source, target, direction = (
-            (couple.a, couple.b, TO_SECOND) if from_a else (couple.b, couple.a, TO_FIRST)
+        later, soon = out[min(position + 16, candidates - 1)], out[min(position + 8, candidates - 1)]
+        prefetch(people.case_of, later.source)
+        prefetch(people.rows, later.source)
+        prefetch(people.rows, later.slot)
+        prefetch(people.cases, people.case_of[soon.source])
+
+        target, way, case = (
+            out[position].slot,
+            out[position].route,
+            people.cases[people.case_of[out[position].source]],
         )
-        row = people.case[source]
-        expected = exposure(people, disease, acts, couple.pair, direction, log[row], target, now)
-        if uniform(key, pair_counter(source, target)) < -expm1(-expected):
-            out[found].slot, out[found].source, out[found].route = target, row, acts.route
-            found += 1
+        expected = exposure(people, disease, acts, way // 2, way % 2, case, target, now)
+        out[found].slot, out[found].source, out[found].route = target, case.row, acts.route
+        found += uniform(key, pair_counter(case.slot, target)) < -expm1(-expected)
     return found

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from hivmix.agents.infections import CASE
+from hivmix.agents.infections import CASE, INFECTION
 from hivmix.agents.partnerships import PARTNERSHIP
 from hivmix.agents.people import AGES
 from hivmix.errors import InputWarning
@@ -44,7 +44,7 @@ def available_memory() -> int:
 def _memory_needed(book: Rulebook) -> tuple[float, float]:
     """Return the bytes for the census, and those for each agent."""
     spec, lasting, everyone = book.spec, book.at(0).lasting, book.start.people.sum()
-    per_agent = _BYTES_PER_SLOT + CASE.itemsize * book.start.infected.sum() / everyone
+    per_agent = _BYTES_PER_SLOT + (CASE.itemsize + INFECTION.itemsize) * book.start.infected.sum() / everyone
     for layer in lasting:
         wanted = layer.mixing.wanted[layer.mixing.band_of]
         degree = wanted.max() if layer.mixing.per_person else (book.start.people * wanted).sum() / everyone

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hivmix.agents import people as engine_people
 from hivmix.agents.engine import Engine
-from hivmix.agents.people import AGES, AIDS, HEADS, NEGATIVE, NEVER
+from hivmix.agents.people import AGES, AIDS, NEGATIVE, NEVER
 from hivmix.agents.rules import FIRST_INFECTIONS
 from hivmix.rulebook.strata import Strata
 from hivmix.scenario.schema import Spec
@@ -36,7 +36,7 @@ class Census:
 
     def take(self, engine: Engine, strata: Strata) -> None:
         """Close a year: record its flows and the people at its end."""
-        by_status, flows = self._by_kind(engine.people.by_age[HEADS], strata), engine.people.flows
+        by_status, flows = self._by_kind(engine.people.heads, strata), engine.people.flows
         population = by_status.sum(axis=1)
         counts = dict(
             zip(_FLOWS, self._by_kind(flows, strata).sum(axis=2)[list(_FLOWS.values())], strict=True)

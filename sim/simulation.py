@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hivmix.agents.engine import Engine, Start
+from hivmix.agents.engine import Engine, Start, Welcome
 from hivmix.agents.people import AGES, IDS_PER_GENERATION, SLOT, STRATUM, USED, VACANT
 from hivmix.capacity import check_memory, warn_of_coarseness
 from hivmix.census import Census
@@ -80,10 +80,10 @@ class Simulation:
         """Return the time at which a tick begins: 1982.5 is the middle of 1982."""
         return self.spec.start + 1 - AGES + ticks / self.spec.steps_per_year
 
-    def step(self) -> None:
+    def step(self, on_arrival: Welcome | None = None) -> None:
         """Advance one step, and take the census if it ends a year."""
         self._follow_rules()
-        self.engine.step()
+        self.engine.step(on_arrival)
         if self.steps % self.spec.steps_per_year == 0:
             self.census.take(self.engine, self.strata)
 

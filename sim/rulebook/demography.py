@@ -5,7 +5,6 @@ import numpy as np
 from hivmix.agents import rules
 from hivmix.agents.engine import Start
 from hivmix.agents.people import AGES
-from hivmix.agents.sampling import chances
 from hivmix.rulebook.moment import Moment
 from hivmix.scenario.people import REST, Births, Entry, Levels
 from hivmix.scenario.schema import Spec
@@ -117,7 +116,7 @@ def births_of(births: Births, spec: Spec, moment: Moment) -> rules.Births:
     family_of = strata.combined(list(dict.fromkeys(births.inherit)))
     children = _shares(spec, moment, births.inherit)[0] * np.where(is_female, 1 - boys, boys)
     return rules.Births(
-        chances=chances((moment.table(births.fertility) * is_female / moment.steps_per_year).clip(max=1)),
+        chance=moment.table(births.fertility) * is_female / moment.steps_per_year,
         children=_cumulative(children * (family_of == np.arange(family_of.max() + 1)[:, None])),
         family_of=family_of,
         mother_to_child=moment.table(spec.transmission.mother_to_child),

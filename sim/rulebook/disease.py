@@ -66,13 +66,13 @@ def disease_of(spec: Spec, programmes: Sequence[Effects], moment: Moment) -> Dis
     eras = np.array(
         sorted({0, *(tick_at(clock.cohorts_from, spec) for clocks in by_kind for clock in clocks)})
     )
-    curve_of = np.zeros((len(by_kind), len(eras), AGES, strata.size), np.uint16)
+    curve_of = np.zeros((len(by_kind), len(eras), AGES, strata.size), np.uint32)
     curves = [np.zeros(tick_at(spec.end + 1, spec) + late_steps + 2)]
     for kind, clocks in enumerate(by_kind):
         for clock in clocks:
             if moment.is_after(clock.since):
                 first_era = np.searchsorted(eras, tick_at(clock.cohorts_from, spec))
-                curve_of[kind, first_era:][:, strata.mask(clock.where)] = len(curves)
+                curve_of[kind, first_era:][:, strata.mask(clock.where)] = len(curves) * len(curves[0])
                 curves.append(_hazard_before(clock, len(curves[0]), moment))
 
     effects = np.ones((len(spec.routes), len(programmes)), EFFECT)
@@ -84,7 +84,7 @@ def disease_of(spec: Spec, programmes: Sequence[Effects], moment: Moment) -> Dis
         with_status=np.array([strata.moved({"hiv": status}) for status in STATUSES]),
         curve_of=curve_of,
         eras=eras,
-        hazard_before=np.array(curves),
+        hazard_before=np.concatenate(curves),
         infectiousness=moment.table(given.infectiousness, 1),
         susceptibility=moment.table(given.susceptibility, 1),
         effects=effects,

@@ -13,11 +13,10 @@ from hivmix.scenario.values import ScenarioError, adds_up
 
 
 def tenure_of(layer: Layer, fits: np.ndarray, mixing: Mixing, moment: Moment) -> Tenure:
-    """Return how long a layer's partnerships last, and when a birthday can end one."""
-    limits = mixing.limits
-    tightens = (fits[:, :, :-1] & ~fits[:, :, 1:]).any(axis=(0, 1)) | (limits[1:] < limits[:-1])
+    """Return how long a layer's partnerships last, and which birthdays call for another look at one."""
+    bands = mixing.band_of  # people in one band fit the same sides
     at_age = np.vstack(
-        [np.where(tightens, np.arange(1, AGES)[:, None], AGES), np.full(limits.shape[1], AGES)]
+        [np.where(bands[1:] != bands[:-1], np.arange(1, AGES)[:, None], AGES), np.full(bands.shape[1], AGES)]
     )
     steps_per_wait = inf
     if isinstance(layer, LastingLayer):

@@ -14,6 +14,7 @@ from hivmix.rulebook.strata import Strata
 from hivmix.scenario.layers import NO_LIMIT, GraphLayer, LastingLayer, Layer, OneOffLayer, is_matrix
 from hivmix.scenario.values import ScenarioError, adds_up, selector
 
+_MOST_BANDS = 65_000
 _MOST_LINKS = 2_000_000
 
 
@@ -136,6 +137,10 @@ def mixing_of(layer: Layer, fits: np.ndarray, moment: Moment, programmes: Mappin
         [*telling, *(strata.level[axis] for axis in [*preferences, *own_gaps])], inside
     )
     band_of, band_example = _numbered([class_of, wanted, limit, strata.combined(["group", "sex"])], inside)
+    if len(band_example[0]) > _MOST_BANDS:
+        raise ScenarioError(
+            f"people want or allow more than {_MOST_BANDS:,} different things here. Use age groups."
+        )
     is_class, is_band = (np.arange(len(cells[0])) > 0 for cells in (example, band_example))
 
     links = _pairings(layer, moment, fits[:, :, example[0], example[1]] & is_class)

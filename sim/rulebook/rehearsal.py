@@ -50,12 +50,10 @@ def _reachable(possible: np.ndarray, rules: Rules, strata: Strata) -> np.ndarray
     while True:
         before = possible.sum()
         if rules.births:
-            families = np.unique(
-                rules.births.family_of[(possible & (rules.births.chances.by_cell > 0)).any(axis=0)]
-            )
+            families = np.unique(rules.births.family_of[(possible & (rules.births.chance > 0)).any(axis=0)])
             possible[0] |= (np.diff(rules.births.children[families], prepend=0) > 0).any(axis=0)
         for move in rules.moves:
-            ages, movers = np.nonzero(possible & (move.chances.by_cell > 0))
+            ages, movers = np.nonzero(possible & (move.chance > 0))
             possible[ages, move.destination[movers]] = True
         by_status = np.logical_or.accumulate(possible).reshape(AGES, len(strata.axes["hiv"]), -1)
         possible = np.tile(by_status.any(axis=1), by_status.shape[1])

@@ -10,7 +10,6 @@ import numpy as np
 
 from hivmix.agents.people import AGES, DIAGNOSED, UNDIAGNOSED
 from hivmix.agents.rules import Disease, LastingLayer, Layer, Move, Outside, Rules
-from hivmix.agents.sampling import chances
 from hivmix.errors import InputError
 from hivmix.rulebook.demography import births_of, entry_of, start_of
 from hivmix.rulebook.disease import disease_of
@@ -101,11 +100,15 @@ class Rulebook:
             lasting=lasting,
             one_off=tuple(layer for layer in layers if not isinstance(layer, LastingLayer)),
             outside=tuple(part(("outside", name), self._outside, name) for name in spec.outside),
+            clocks_differ=bool(
+                (disease.curve_of != disease.curve_of[..., :1, :1]).any()
+                or (disease.clock_effects != 1).any()
+            ),
             aware=aware if aware.any() else None,
             diagnosis_ends_partnerships=any(_minds_diagnosis(layer, disease) for layer in lasting),
             births=part("births", births_of, spec.births, spec) if spec.births else None,
             entry=part("entry", entry_of, spec.entry, self.start.people, self.scale) if spec.entry else None,
-            deaths=part("deaths", lambda now: chances(now.chance(spec.deaths))),
+            deaths=part("deaths", lambda now: now.chance(spec.deaths)),
             moves=tuple(part(("move", index), self._move, index) for index in range(len(spec.moves))),
         )
 
@@ -143,7 +146,7 @@ class Rulebook:
         move = self.spec.moves[index]
         destination = self.strata.moved(move.to)
         movers = self.strata.mask(move.where) & (destination != np.arange(self.strata.size))
-        return Move(chances(movers * moment.chance(move.rate)), destination)
+        return Move(movers * moment.chance(move.rate), destination)
 
 
 def _minds_diagnosis(layer: LastingLayer, disease: Disease) -> bool:
