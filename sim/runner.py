@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from hivmix.aggregate.plumley.projection import NO_INTERVENTIONS, project
 from hivmix.errors import InputError, suggest
 from hivmix.interventions.base import Intervention
 from hivmix.model import Model
@@ -50,6 +51,10 @@ def run(
         raise InputError(f"There is no model called '{model}'. {suggest(model, MODELS)}")
     scenario = seeded(scenario, set, agents=agents, seed=seed, replicates=replicates, end=until)
     count, interventions = spec_of(scenario).replicates, list(interventions)
+    if model == "aggregate":
+        if interventions:
+            raise InputError(f"Your {NO_INTERVENTIONS}")
+        return project(scenario, progress=progress)
 
     def one(replicate: int) -> Results:
         def report(done: int, total: int) -> None:

@@ -1,0 +1,89 @@
+"""Plumley's cohort model, run on the same scenario as the agents."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Literal, get_args
+
+from hivmix.aggregate.plumley.cohorts import Cohorts
+from hivmix.errors import InputError, suggest
+from hivmix.results import Results, stacked
+from hivmix.scenario.layers import OneOffLayer
+from hivmix.scenario.scenario import (
+    ScenarioLike,
+    explained,
+    for_replicate,
+    possible_cells,
+    prepared,
+    spec_of,
+)
+from hivmix.scenario.schema import Spec
+from hivmix.scenario.values import ScenarioError
+
+Acts = Literal["fixed", "poisson"]
+NO_INTERVENTIONS = (
+    "interventions act on individuals, and the cohort model has none. "
+    "Give the change as a schedule, or run the agents."
+)
+
+
+def project(
+    scenario: ScenarioLike, *, acts: Acts = "fixed", progress: Callable[[int, int], None] | None = None
+) -> Results:
+    """Return the expected counts of a scenario whose layers are all one-off.
+
+    The results have `by_age` if age plays a part in the scenario, and otherwise `by_cohort`. They have one
+    replicate, unless the scenario has `draws` of its parameters.
+
+    Args:
+        scenario: A bundled name, a YAML path, a mapping or a `Scenario`.
+        acts: With `fixed`, everyone has exactly n acts and escapes with Plumley's chance, (1 - p i)^n.
+            With `poisson`, acts fall at random as they do for agents, and the chance is exp(-n p i).
+        progress: Called with the steps done and their total.
+
+    Raises:
+        InputError: If the scenario needs individuals. The message says why.
+    """
+    if acts not in get_args(Acts):
+        raise InputError(f"acts must be fixed or poisson, not '{acts}'. {suggest(acts, get_args(Acts))}")
+    ready = prepared(scenario)
+    if spec_of(ready).replicates > 1 and not spec_of(ready).draws:
+        ready = prepared(ready, replicates=1)
+    count = spec_of(ready).replicates
+
+    def one(replicate: int) -> Results:
+        began, drawn = perf_counter(), for_replicate(ready, replicate)
+        try:
+            _refuse_what_needs_individuals(spec_of(drawn))
+            cohorts = Cohorts(spec_of(drawn), poisson_acts=acts == "poisson")
+            steps, started = cohorts.grid.steps, perf_counter()
+            for step in range(steps):
+                cohorts.step()
+                if progress:
+                    progress(replicate * steps + step + 1, count * steps)
+        except ScenarioError as error:
+            raise explained(drawn, error) from None
+        tables = cohorts.ledger.tables(possible_cells(drawn))
+        for table in tables.values():
+            table.insert(0, "replicate", replicate)
+        seconds = {"setup": started - began, "simulate": perf_counter() - started}
+        return Results(tables, scenario=ready, agents=0, scale=1.0, seconds=seconds, model="aggregate")
+
+    return stacked(map(one, range(count)), ready)
+
+
+def _refuse_what_needs_individuals(spec: Spec) -> None:
+    for name, layer in spec.layers.items():
+        if not isinstance(layer, OneOffLayer):
+            raise ScenarioError(
+                f"the cohort model gives every act a fresh partner, so it cannot follow a {layer.type} "
+                "layer's partnerships. Make the layer one-off, or run the agents.",
+                *("layers", name, "type"),
+            )
+    if spec.interventions:
+        raise ScenarioError(NO_INTERVENTIONS, "interventions")
+    if spec.moves and isinstance(spec.awareness, list):
+        raise ScenarioError(
+            "this differs by person, and the cohort model cannot recall what awareness people met before "
+            "they moved. Give one value or schedule for everyone, or run the agents.",
+            "awareness",
+        )
