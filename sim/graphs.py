@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, NoReturn
 
 import networkx as nx
 import numpy as np
@@ -11,6 +11,18 @@ from hivmix.agents.people import IDS_PER_GENERATION
 from hivmix.person import attributes_of
 from hivmix.population import Population
 from hivmix.simulation import Simulation
+
+
+class _Attributes(dict[str, Any]):
+    """Attributes that refuse a change, which would be lost. Their copies are plain dictionaries."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise nx.NetworkXError("A model's graph is read-only. Change a copy: model.graph.copy().")
+
+    __setitem__ = __delitem__ = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
 
 class _People(Mapping[int, Any]):
@@ -30,7 +42,7 @@ class _People(Mapping[int, Any]):
             attributes := attributes_of(self._simulation, int(person))
         ):
             raise KeyError(person)
-        return attributes
+        return _Attributes(attributes)
 
 
 class _Partners(_People):
@@ -46,13 +58,13 @@ class _Partners(_People):
             raise KeyError(person)
         engine = self._simulation.engine
         engine.settle_changes()
-        if self._edition != (edition := (engine.now, *(each.partnerships.size for each in engine.networks))):
+        if self._edition != (edition := (engine.now, *(each.size for each in engine.networks))):
             self._index()
             self._edition = edition
         slot, partners = person % IDS_PER_GENERATION, dict[int, dict[str, dict[str, Any]]]()
         for other, layer, start in self._ends[self._first[slot] : self._first[slot + 1]].tolist():
             name = engine.networks[layer].layer.name
-            partners.setdefault(other, {})[name] = {"layer": name, "start": start}
+            partners.setdefault(other, {})[name] = _Attributes(layer=name, start=start)
         return partners
 
     def _index(self) -> None:

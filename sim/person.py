@@ -66,6 +66,8 @@ class Person(mesa.Agent):
 
     def partners(self, layer: str | None = None) -> list["Person"]:
         """Return their partners, in one lasting layer or in all."""
+        if layer is not None:
+            self.model.population.degree([], layer)  # refuses a name that is no lasting layer's
         neighbours = self.model.graph.adj.get(self.unique_id, {})
         return [
             self.model.person(other)

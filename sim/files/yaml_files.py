@@ -15,9 +15,10 @@ import yaml
 from hivmix.errors import InputError
 from hivmix.files.text import read_text
 
-__all__ = ["Document", "KeyPath", "dump_yaml", "parse_value", "read_yaml"]
+__all__ = ["Document", "KeyPath", "check_readable", "dump_yaml", "parse_value", "read_yaml"]
 
-MOST_BYTES = 8_000_000
+MOST_BYTES = 64_000_000
+MOST_TEXT = 36_000_000  # The rest of a file is for its numbers and its indentation.
 MOST_DEPTH = 30
 MOST_VALUES = 500_000  # Counted after aliases are expanded, which is what limits them.
 
@@ -68,6 +69,22 @@ def parse_value(text: str) -> object:
 def dump_yaml(data: object) -> str:
     """Return plain data as readable YAML that `read_yaml` reads back exactly."""
     return yaml.dump(data, Dumper=_Writer, sort_keys=False, allow_unicode=True, width=_WIDTH)
+
+
+def check_readable(data: object) -> None:
+    """Refuse plain data that `read_yaml` would find too large once it was written."""
+    waiting, values, text = [data], 0, 0
+    while waiting:
+        value, values = waiting.pop(), values + 1
+        if isinstance(value, dict | list):
+            waiting += value.values() if isinstance(value, dict) else value
+        for each in value if isinstance(value, dict) else [value]:
+            if isinstance(each, str):
+                text += len(each) if each.isascii() else len(each.encode("unicode_escape"))
+        if values > MOST_VALUES:
+            raise InputError(f"there are more than {MOST_VALUES:,} values.")
+        if text > MOST_TEXT:
+            raise InputError(f"there are more than {MOST_TEXT:,} bytes of text.")
 
 
 def _plain_value(text: str) -> Any:
@@ -230,6 +247,8 @@ class _Writer(_Emitter):
     def text(self, text: str) -> yaml.Node:
         is_ambiguous = not isinstance(_plain_value(text), str) or text != text.strip()
         style = '"' if is_ambiguous or not text.isprintable() else None
+        if text.endswith("\n") and text[:-1] == text.strip() and text.replace("\n", "").isprintable():
+            style = "|"
         return self.represent_scalar("tag:yaml.org,2002:str", str(text), style=style)
 
     def sequence(self, items: list[Any]) -> yaml.Node:
@@ -242,6 +261,7 @@ class _Writer(_Emitter):
         node = self.represent_mapping("tag:yaml.org,2002:map", items, flow_style=False)
         is_flat = all(isinstance(value, yaml.ScalarNode) or _is_pair(value) for _, value in node.value)
         is_numeric = all(isinstance(value, int | float) for value in items.values())
+        is_flat = is_flat and not any(getattr(value, "style", None) == "|" for _, value in node.value)
         node.flow_style = not is_top and is_flat and (is_numeric or len(repr(items)) <= _WIDTH)
         return node
 

@@ -40,6 +40,8 @@ class Scenario:
     def __init__(self, source: ScenarioLike, *, set: Mapping[str, Any] | None = None) -> None:
         if isinstance(source, Scenario):
             self.name, self._source = source.name, source._source
+        elif not isinstance(source, str | PathLike | Mapping):
+            raise InputError(f"A scenario is a name, a path or a mapping, not {type(source).__name__}.")
         else:
             self.name = "scenario" if isinstance(source, Mapping) else Path(source).stem
             try:
@@ -102,9 +104,8 @@ def prepared(source: ScenarioLike, set: Mapping[str, Any] | None = None, **keys:
     settings = {**(set or {}), **{key: value for key, value in keys.items() if value is not None}}
     if not isinstance(source, Scenario):
         return Scenario(source, set=settings)
-    unchanged = all(
-        key in source._source.data and source._source.data[key] == settings[key] for key in settings
-    )
+    data = source._source.data
+    unchanged = all(type(value) in (int, str) and data.get(key) == value for key, value in settings.items())
     return source if unchanged else source.with_settings(settings)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import prod
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from hivmix.errors import suggest
 from hivmix.scenario.disease import Clocks, InitialInfections, OutsideSource, Transmission
@@ -20,6 +20,7 @@ from hivmix.scenario.values import (
     Axes,
     ByPerson,
     Name,
+    Observations,
     Part,
     ScenarioError,
     as_name,
@@ -29,7 +30,9 @@ from hivmix.scenario.values import (
 FORMAT = 1
 MOST_AGENTS = 900_000_000
 MOST_YEARS = 1000
+MOST_TRAITS = 20
 MOST_KINDS_OF_PEOPLE = 2000
+MOST_KINDS_TIMES_PARTS = 200_000  # each pair, move, source and clock has a table by kind of person
 MOST_TICKS = 65_000  # steps from the birth of the oldest person to the end of the run
 FIRST_ROUTES = ("initial", "mother-to-child")
 
@@ -42,8 +45,11 @@ Agents = Annotated[
     by_form(lambda value: isinstance(value, str | bool), "(all)", "(number)"),
 ]
 
-# Columns of the output tables, and keys of selectors.
-_RESERVED = {"age", "hiv", "race", "group", "sex", "id", "infected", "year", "value", "qx", "where"}
+_RESERVED = {
+    *("age", "hiv", "race", "group", "sex", "where", "csv"),  # keys of selectors
+    *("id", "infected", "year", "value", "qx", "source", "route", "time", "aids", "died"),  # columns
+    *("alive", "ids", "model", "partners", "pos", "unique_id"),  # names that Person and Population use
+}
 
 
 class Spec(Part):
@@ -51,7 +57,7 @@ class Spec(Part):
 
     format: Literal[1] = 1
     """The version of the file format."""
-    title: str = ""
+    title: Annotated[str, Field(max_length=1000), BeforeValidator(as_name)] = ""
     """A line that says what the scenario is."""
     start: CalendarYear
     """The starting state is that at the end of this year."""
@@ -97,7 +103,7 @@ class Spec(Part):
     """Sources of infection beyond the population, by name."""
     interventions: Annotated[list[AnyIntervention], Field(max_length=30)] = []
     """Programmes to test."""
-    observed: dict[Measure, ByPerson[Amount]] = {}
+    observed: dict[Measure, Observations] = {}
     """Real counts by year, to draw beside the results. They never affect a run."""
     draws: list[dict[str, Any]] = []
     """Plausible values of dotted keys, as from calibration. Replicates take them in turn."""
@@ -124,6 +130,17 @@ class Spec(Part):
         return self
 
     @model_validator(mode="after")
+    def _tables_fit(self) -> Self:
+        pairs = sum(len(layer.couples) for layer in self.layers.values())
+        parts = pairs + sum(map(len, [self.moves, self.outside, self.clocks.aids, self.clocks.death]))
+        if (kinds := _kinds_of_people(self.axes)) * parts > MOST_KINDS_TIMES_PARTS:
+            raise ScenarioError(
+                f"{kinds:,} kinds of people times {parts:,} pairs, moves, outside sources and clocks "
+                f"is more than the limit of {MOST_KINDS_TIMES_PARTS:,}."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _known_names(self) -> Self:
         for index, name in enumerate(self.routes):
             if name in self.routes[:index]:
@@ -132,7 +149,7 @@ class Spec(Part):
         for path, acts in self._acts():
             if not acts:
                 raise ScenarioError("say what partners do, as in {vaginal: 80}.", *path)
-            for kind in acts.keys() - self.transmission.per_act.keys():
+            for kind in (kind for kind in acts if kind not in self.transmission.per_act):
                 advice = suggest(kind, self.transmission.per_act)
                 raise ScenarioError(f"transmission.per_act gives no risk for '{kind}'. {advice}", *path, kind)
         heritable = [axis for axis in self.axes if axis not in ("hiv", "sex")]
@@ -150,6 +167,10 @@ class Spec(Part):
                     yield ("layers", name, "acts"), layer.acts
                 else:
                     yield ("layers", name, "pairs", couple, "acts"), pair.acts
+
+
+def _kinds_of_people(axes: Axes) -> int:
+    return prod(map(len, axes.values())) // len(STATUSES)
 
 
 def axes_of(data: dict[str, Any]) -> Axes:
@@ -171,11 +192,12 @@ def axes_of(data: dict[str, Any]) -> Axes:
         "sex": SEXES,
         **{as_name(name): names(levels) for name, levels in traits.items()},
     }
-    kinds = prod(map(len, axes.values())) // len(STATUSES)
-    if kinds > MOST_KINDS_OF_PEOPLE or len(traits) > 20:
+    if len(traits) > MOST_TRAITS:
+        raise ScenarioError(f"there are {len(traits):,} traits, and the limit is {MOST_TRAITS}.", "traits")
+    if (kinds := _kinds_of_people(axes)) > MOST_KINDS_OF_PEOPLE:
         raise ScenarioError(
-            f"races, groups, sexes and {len(traits)} traits make {kinds:,} kinds of people. "
-            f"The limits are 20 traits and {MOST_KINDS_OF_PEOPLE:,} kinds.",
+            f"races, groups, sexes and traits make {kinds:,} kinds of people, "
+            f"and the limit is {MOST_KINDS_OF_PEOPLE:,}.",
             "traits" if traits else "groups",
         )
     return axes

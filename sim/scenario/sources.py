@@ -7,14 +7,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
+
 from hivmix.errors import InputError, suggest
-from hivmix.files.yaml_files import MOST_DEPTH, MOST_VALUES, KeyPath, read_yaml
+from hivmix.files.yaml_files import MOST_DEPTH, MOST_VALUES, KeyPath, check_readable, read_yaml
 from hivmix.scenario.bundled import BUNDLED, bundled_paths
-from hivmix.scenario.inlining import inlined
+from hivmix.scenario.inlining import Inliner
 from hivmix.scenario.schema import FORMAT
 from hivmix.scenario.values import ScenarioError
 
 _MOST_EXTENDS = 50
+_UNNAMED = "The scenario"
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,19 @@ class Source:
     def explain(self, error: ScenarioError) -> InputError:
         """Return the error with its file, line and key."""
         path = self._through_parameters(error.path)
-        known = (self.origins.get(path[:length]) for length in range(len(path), -1, -1))
-        origin = next(filter(None, known), "The scenario")
-        return InputError(": ".join(filter(None, [origin, ".".join(map(str, path)), str(error)])))
+        value, origin = self.data, self.origins.get((), _UNNAMED)
+        for depth, key in enumerate(path, 1):
+            if not has_child(value, key):
+                break
+            value, origin = child_of(value, key), self.origins.get(path[:depth], origin)
+        dotted = ".".join(map(str, path))
+        parts = [origin, "" if origin == f"Setting {dotted}" else dotted, str(error)]
+        return InputError(": ".join(filter(None, parts)))
 
     def overlaid(self, child: "Source") -> "Source":
         """Return this scenario as changed by one that extends it."""
-        result = Source(_merged(self.data, child.data), self.origins | child.origins)
+        kept = {at: origin for at, origin in self.origins.items() if _list_around(at) not in child.origins}
+        result = Source(_merged(self.data, child.data), kept | child.origins)
         result._refuse_unused_parameters(self)
         return result
 
@@ -41,25 +50,34 @@ class Source:
         """Return this scenario with new values for some dotted keys."""
         data, origins = self.data, dict(self.origins)
         for key, value in settings.items():
-            path = tuple(int(part) if part.isascii() and part.isdigit() else part for part in key.split("."))
+            path = _dotted(key)
+            if isinstance(value, nx.Graph) and path[2:] == ("edges",):  # its nodes go beside its edges
+                path, value = path[:2], {"edges": value}
+            inliner = Inliner(Path(), _traits(data), {}, f"Setting {key}")
             try:
-                data = _with_value(data, path, inlined(value, path, Path(), _traits(data)), path)
+                data = _with_value(data, path, inliner.plain(value, path), path)
             except ScenarioError as error:
                 raise InputError(f"Setting {key}: {error}") from None
             named = [tuple(map(str, path)), path]
             origins = {at: origin for at, origin in origins.items() if at[: len(path)] not in named}
-            origins |= dict.fromkeys(named, f"Setting {key}")
+            origins |= dict.fromkeys(named, f"Setting {key}") | inliner.origins
         result = Source(data, origins)
         result._refuse_unused_parameters(self)
         return result
 
     def substituted(self) -> dict[str, Any]:
         """Return the data with each `$name` replaced by that parameter's value."""
-        parameters, budget = self._parameters, iter(range(4 * MOST_VALUES))
+        try:
+            check_readable({"format": FORMAT, **self.data})
+        except InputError as error:
+            raise ScenarioError(f"with its tables and graphs read in, {error}") from None
+        parameters, budget = self._parameters, iter(range(MOST_VALUES))
 
         def fill(value: Any, path: KeyPath, through: tuple[str, ...]) -> Any:
             if next(budget, None) is None or len(path) + len(through) > 2 * MOST_DEPTH:
-                raise ScenarioError("these expand to too many values.", "parameters")
+                raise ScenarioError(
+                    f"these expand to more than {MOST_VALUES:,} values, or too deep.", "parameters"
+                )
             if isinstance(value, dict):
                 return {key: fill(each, (*path, str(key)), through) for key, each in value.items()}
             if isinstance(value, list):
@@ -102,6 +120,23 @@ def child_of(value: Any, key: str | int) -> Any:
     return value[key] if isinstance(value, list) and isinstance(key, int) and key < len(value) else None
 
 
+def has_child(value: Any, key: str | int) -> bool:
+    """Tell whether a mapping or list has a key, even one that holds nothing."""
+    if isinstance(value, dict):
+        return key in value or str(key) in map(str, value)
+    return isinstance(value, list) and isinstance(key, int) and key < len(value)
+
+
+def _dotted(key: Any) -> KeyPath:
+    if not isinstance(key, str) or not all(parts := key.split(".")) or len(parts) > MOST_DEPTH:
+        raise InputError(f"Setting {key}: expected a dotted key, as in layers.main.degree.")
+    return tuple(int(part) if re.fullmatch(r"0|[1-9][0-9]{0,8}", part) else part for part in parts)
+
+
+def _list_around(path: KeyPath) -> KeyPath | None:
+    return next((path[:depth] for depth, key in enumerate(path) if isinstance(key, int)), None)
+
+
 def _traits(data: dict[str, Any]) -> list[str]:
     return list(map(str, data["traits"])) if isinstance(data.get("traits"), Mapping) else []
 
@@ -115,7 +150,7 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def _is_schedule(mapping: dict[Any, Any]) -> bool:
-    return "linear" in mapping or any(not isinstance(key, str) for key in mapping)
+    return "linear" in mapping or (bool(mapping) and not any(isinstance(key, str) for key in mapping))
 
 
 def _merged(old: Any, new: Any) -> Any:
@@ -169,7 +204,7 @@ def _find(name: str | PathLike[str], folder: Path) -> Path:
             return path
     except (OSError, RuntimeError, ValueError):
         pass
-    nearby = [each.name for each in folder.glob("*.y*ml")]
+    nearby = sorted(each.name for each in folder.glob("*.y*ml"))
     raise ScenarioError(
         f"there is no scenario or file called '{name}'. {suggest(str(name), [*bundled_paths(), *nearby])}",
         "extends",
@@ -200,7 +235,8 @@ def _resolved(written: Source, folder: Path, chain: tuple[Path, ...]) -> Source:
                 raise ScenarioError(f"more than {_MOST_EXTENDS} scenarios extend one another.", "extends")
             parent = _read(path, chain)
             parent.data.pop("title", None)
-        data = inlined(data, (), folder, _traits(parent.data) + _traits(data))
+        inliner = Inliner(folder, _traits(parent.data) + _traits(data), written.origins, _UNNAMED)
+        data = inliner.plain(data)
     except ScenarioError as error:
         raise written.explain(error) from None
-    return parent.overlaid(Source(data, written.origins))
+    return parent.overlaid(Source(data, inliner.origins))

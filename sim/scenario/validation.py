@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 from hivmix.errors import suggest
 from hivmix.files.yaml_files import KeyPath
 from hivmix.scenario.schema import Spec, axes_of
-from hivmix.scenario.sources import child_of
+from hivmix.scenario.sources import child_of, has_child
 from hivmix.scenario.values import ScenarioError
 
 _EXPECTED = {
@@ -27,8 +27,28 @@ _EXPECTED = {
     "literal_error": "{expected}",
     "model_attributes_type": "keys and values",
     "model_type": "keys and values",
+    "string_too_long": "at most {max_length:,} characters",
+    "string_too_short": "a name",
     "string_type": "text",
+    "too_long": "at most {max_length:,} items",
+    "too_short": "at least one item",
     "tuple_type": "a list",
+}
+# What to show when the value of one of these keys has the wrong shape.
+_EXAMPLES = {
+    "acts": "{vaginal: 80}",
+    "age_gap": "{mean: 2, sd: 4}",
+    "ages": "[15, 64]",
+    "between": "[{sex: male}, {sex: female}]",
+    "groups": "[low, high] or {low: 0.9, high: rest}",
+    "layers": "{main: {type: lasting, ...}}",
+    "linear": "{1985: 0.1, 1990: 0.3}",
+    "mixing": "{race: 0.8}",
+    "pairs": "{men: {among: {sex: male}}}",
+    "population": "{size: 1_000_000}",
+    "protection": "{use: 0.3, efficacy: 0.8}",
+    "races": "[white, black] or {white: 0.8, black: rest}",
+    "traits": "{region: [north, south]}",
 }
 
 
@@ -44,7 +64,10 @@ def validated(data: dict[str, Any]) -> Spec:
             raise ScenarioError(str(cause), *path, *cause.path) from None
         if error["type"].startswith("union_tag"):
             path = (*path, "type")
-        raise ScenarioError(_in_words(error, data), *path) from None
+        if error["type"] == "missing" and isinstance(path[-1], int):
+            path = path[:-1]
+        words = [_in_words(error, data), _advice(error, path)]
+        raise ScenarioError(" ".join(filter(None, words)), *path) from None
 
 
 def _path_in(data: Any, location: tuple[int | str, ...], *, keep_last: bool) -> KeyPath:
@@ -53,8 +76,7 @@ def _path_in(data: Any, location: tuple[int | str, ...], *, keep_last: bool) -> 
     for index, key in enumerate(location):
         if isinstance(data, dict) and data.get("type") == key and location[index + 1 :] and key not in data:
             continue
-        is_there = str(key) in map(str, data) if isinstance(data, dict) else child_of(data, key) is not None
-        if is_there or (keep_last and index == len(location) - 1):
+        if has_child(data, key) or (keep_last and index == len(location) - 1):
             path.append(key if isinstance(data, list) else str(key))
             data = child_of(data, key)
     return tuple(path)
@@ -62,6 +84,8 @@ def _path_in(data: Any, location: tuple[int | str, ...], *, keep_last: bool) -> 
 
 def _in_words(error: ErrorDetails, data: dict[str, Any]) -> str:
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
+    if kind == "missing" and isinstance(error["loc"][-1], int):
+        return "expected a list of two."
     if kind in ("missing", "union_tag_not_found"):
         return "this key is needed."
     if kind == "union_tag_invalid":
@@ -69,13 +93,38 @@ def _in_words(error: ErrorDetails, data: dict[str, Any]) -> str:
         return f"there is no type '{context['tag']}'. {suggest(context['tag'], types)}"
     if isinstance(given, str) and re.fullmatch(r"\$\w+", given):
         names = data["parameters"] if isinstance(data.get("parameters"), dict) else ()
-        return f"there is no parameter '{given[1:]}'. {suggest(given[1:], map(str, names))}"
+        advice = suggest(given[1:], map(str, names)) if names else "Declare it under 'parameters'."
+        return f"there is no parameter '{given[1:]}'. {advice}"
     if kind not in _EXPECTED:
         return f"{error['msg'][0].lower()}{error['msg'][1:].replace(' after validation', '')}."
     shown = "nothing" if given is None else repr(given) if len(repr(given)) < 60 else f"{repr(given)[:57]}..."
     expected = "more than 0" if context.get("ge") == 1e-9 else _EXPECTED[kind].format(**context)
-    is_year = error["loc"][-1] == "[key]" and kind == "float_type"
-    return f"expected {'a year' if is_year else expected}, not {shown}."
+    if error["loc"][-1] == "[key]" and kind == "float_type":
+        expected = "a year"
+    elif error["loc"] == ("agents", "(all)"):
+        expected = "a whole number or 'all'"
+    return f"expected {expected}, not {shown}."
+
+
+def _advice(error: ErrorDetails, path: KeyPath) -> str:
+    """Guess what was meant."""
+    kind, given = error["type"], error["input"]
+    if kind == "union_tag_not_found":
+        is_layer = path[0] == "layers"
+        return "A new layer is lasting, one-off or graph. Or is its name mistyped?" if is_layer else ""
+    if isinstance(given, str) and re.fullmatch(r"[-+]?\d+([, ']\d+)+(\.\d+)?%?", given):
+        return "Write numbers as 0.5 and 1_000."
+    if isinstance(given, str) and given.lower().endswith((".csv", ".xlsx")):
+        return f"A table is given as {{csv: {given}}}."
+    if isinstance(given, str) and kind == "float_type" and re.fullmatch(r"[-+]?[.\d]+", given):
+        return "Write a number with no quotation marks and no leading zero."
+    if kind == "less_than_equal" and error["ctx"]["le"] == 1 and 2 <= given <= 100:
+        return f"A percentage is written {given:g}%."
+    if path and path[-1] in _EXAMPLES and (kind.endswith("_type") or isinstance(given, list)):
+        return f"For example, {path[-1]}: {_EXAMPLES[str(path[-1])]}."
+    if kind == "model_type" and error["ctx"]["class_name"].startswith("Rule"):
+        return "A line is written {where: {sex: male}, value: 0.5}."
+    return ""
 
 
 def json_schema() -> dict[str, Any]:

@@ -1,6 +1,9 @@
 """The kinds of value in a scenario: numbers, schedules, selectors, and numbers that differ by person."""
 
-from collections.abc import Iterator, Mapping
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from typing import Annotated, Any, Generic, Self, TypeVar
 
 from pydantic import (
@@ -47,14 +50,42 @@ class Part(BaseModel):
             keys = [field.alias or name for name, field in cls.model_fields.items()]
             for key in data:
                 if key not in keys:
-                    raise ScenarioError(f"unknown key. {suggest(str(key), keys)}", str(key))
+                    raise ScenarioError(f"unknown key. {_advice_on_key(key, data[key], keys)}", str(key))
         return data
+
+    @model_validator(mode="after")
+    def _factors_have_values(self) -> Self:
+        for name, field in type(self).model_fields.items():
+            lines = getattr(self, name)
+            starts_at_zero = field.is_required() or not field.default
+            if starts_at_zero and isinstance(lines, list) and lines and all(map(_is_factor, lines)):
+                message = "'times' multiplies what earlier lines give, and no line gives a value."
+                raise ScenarioError(f"{message} A list replaces the whole of one that it extends.", name)
+        return self
 
     def one_of(self, *names: str) -> Self:
         """Insist that exactly one of these keys is given."""
-        if sum(getattr(self, name) is not None for name in names) != 1:
-            raise ScenarioError(f"give exactly one of {' and '.join(map(repr, names))}.")
+        if (given := sum(getattr(self, name) is not None for name in names)) != 1:
+            advice = " Set the other to null." if given else ""
+            raise ScenarioError(f"give exactly one of {' and '.join(map(repr, names))}.{advice}")
         return self
+
+
+def _advice_on_key(key: Any, value: Any, keys: list[str]) -> str:
+    if ":" in str(key):
+        return "Put a space after the colon."
+    if value is None and str(key)[:1].isdigit():
+        return "A comma separates items: write numbers as 0.5 and 1_000."
+    if keys == ["linear"] and not get_close_matches(str(key), keys):
+        return (
+            "A schedule has years, as in {1985: 0.1, 1990: 0.3}. "
+            "Values by person are a list, as in [{where: {sex: male}, value: 0.5}]."
+        )
+    return suggest(str(key), keys)
+
+
+def _is_factor(line: Any) -> bool:
+    return isinstance(line, Rule) and line.times is not None
 
 
 def as_name(value: Any) -> Any:
@@ -64,11 +95,22 @@ def as_name(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 
 
+def as_csv(rows: Iterable[Iterable[Any]]) -> str:
+    """Return rows as lines of text, which is how a scenario holds a graph."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
 def _number(**limits: Any) -> Any:
     return Field(strict=True, allow_inf_nan=False, **{"le": LARGEST, **limits})
 
 
-Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(as_name)]
+Name = Annotated[
+    str,
+    Field(min_length=1, max_length=200),
+    BeforeValidator(as_name, json_schema_input_type=str | float | bool),
+]
 Real = Annotated[float, _number(ge=-LARGEST)]
 Amount = Annotated[float, _number(ge=0)]
 Positive = Annotated[float, _number(ge=1e-9)]
@@ -82,7 +124,9 @@ def age_range(value: Any) -> tuple[int, int]:
     ends = list(value) if isinstance(value, list | tuple) else [value, value]
     if len(ends) != 2 or not all(type(end) is int for end in ends) or not 0 <= ends[0] <= ends[1]:
         raise ScenarioError(f"expected completed ages from young to old, as in [15, 24], not {value}.", "age")
-    return min(ends[0], OLDEST), min(ends[1], OLDEST)
+    if ends[0] > OLDEST:
+        raise ScenarioError(f"nobody is older than {OLDEST}.", "age")
+    return ends[0], min(ends[1], OLDEST)
 
 
 def known_level(axes: Axes, axis: str, level: Any, *path: str | int) -> str:
@@ -128,7 +172,7 @@ def _assignment(levels: dict[str, str], info: ValidationInfo) -> dict[str, str]:
     return {axis: known_level((info.context or {})["axes"], axis, to, axis) for axis, to in levels.items()}
 
 
-_Conditions = dict[str, str | int | list[str | int]]
+_Conditions = dict[str, str | float | bool | list[str | float | bool]]
 Selector = TypeAliasType(
     "Selector",
     Annotated[
@@ -194,6 +238,27 @@ ByPerson = TypeAliasType(
         Discriminator(lambda value: "(rules)" if isinstance(value, list) else "(everyone)"),
     ],
     type_params=(T,),
+)
+
+
+class Observation(Part):
+    """Real counts for one kind of person."""
+
+    where: Selector = EVERYONE
+    """Whom they are of."""
+    value: _Points[Amount]
+    """The count in each year."""
+
+
+Observations = TypeAliasType(
+    "Observations",
+    Annotated[
+        list[Observation],
+        BeforeValidator(
+            lambda given: given if isinstance(given, list) else [{"value": given}],
+            json_schema_input_type=_Points[Amount] | list[Observation],
+        ),
+    ],
 )
 
 
