@@ -23,9 +23,12 @@ COMMANDS: dict[str, str] = {
     "run": "run",
     "network": "network",
     "validate": "validate",
+    "compare": "compare",
+    "sweep": "sweep",
     "study": "study",
     "adjust-delay": "adjust_delay",
     "fit": "fit",
+    "calibrate": "calibrate",
 }
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -1,0 +1,127 @@
+"""Running a scenario to a year, and setting its network beside the one asked for."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from hivmix.diagnostics.samples import graph_among, neighbourhoods
+from hivmix.diagnostics.structure import structure
+from hivmix.diagnostics.tables import Inspector, table_of
+from hivmix.diagnostics.verdicts import verdicts
+from hivmix.errors import InputError
+from hivmix.model import Model
+from hivmix.runner import seeded
+from hivmix.scenario.scenario import ScenarioLike, spec_of
+
+ALL_LAYERS = "(all)"
+PEOPLE_IN_GRAPH = 50_000
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class NetworkCheck:
+    """A network at the end of a year. Tables of figures have `requested`, `realised` and `allowed`.
+
+    Attributes:
+        model: The model, stopped there.
+        year: That year.
+        people: The living.
+        partnerships: Those under way.
+        diagnostics: Each layer's statistics. The layer `(all)` is the lasting ones together.
+        history: The statistics at the end of every year so far, less those of the graph's structure.
+        by_kind: Mean degree, or one-off acts a year, by age and by each trait.
+        mixing: The mixing matrices, a row for each cell.
+    """
+
+    model: Model
+    year: int
+    people: pd.DataFrame
+    partnerships: pd.DataFrame
+    diagnostics: pd.DataFrame
+    history: pd.DataFrame
+    by_kind: pd.DataFrame
+    mixing: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<NetworkCheck of {self.model.scenario.name} at the end of {self.year}>"
+
+    def verdicts(self) -> pd.DataFrame:
+        """Return the figures that the scenario states: `met`, `within chance`, `not allowed` or `missed`."""
+        return verdicts(self.diagnostics)
+
+    def graph(self, people: int = PEOPLE_IN_GRAPH) -> nx.MultiGraph:
+        """Return the network or, if it has more people, random ones and those linked to them."""
+        ids = self.people["id"].to_numpy()
+        if len(ids) <= people:
+            return graph_among(self.model, ids)
+        starts = np.random.default_rng(self.model.seed).choice(ids, people, replace=False)
+        return graph_among(self.model, neighbourhoods(self.model, starts.tolist(), people))
+
+
+def check_network(
+    scenario: ScenarioLike,
+    *,
+    year: int | None = None,
+    agents: int | str | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> NetworkCheck:
+    """Run a scenario to the end of a year, and compare its network with the one that it asks for.
+
+    Args:
+        scenario: A bundled name, a YAML path, a mapping or a `Scenario`.
+        year: By default the first that is simulated. The scenario's `start` gives the starting network.
+        agents: How many people to simulate, or `"all"`. By default, the scenario's.
+        seed: By default the scenario's, or 1 if it has none.
+        set: New values for dotted keys, as in `{"layers.main.degree": 0.5}`.
+        threads: By default, one for each core. Results do not depend on it.
+        progress: Called with the years done and their total.
+    """
+    ready = seeded(scenario, set, agents=agents, seed=seed)
+    spec = spec_of(ready)
+    year = spec.start + 1 if year is None else year
+    if not isinstance(year, int | np.integer) or year < spec.start:
+        raise InputError(
+            f"The year must be a whole number from {spec.start}, when {ready.name} starts, not {year}."
+        )
+    if not spec.layers:
+        raise InputError(f"{ready.name} has no layers, so it has no network.")
+    model = Model(ready, until=max(int(year), spec.end), threads=threads)
+    inspector, years = Inspector(model), {}
+    for now in range(spec.start, year + 1):
+        model.run(now)
+        years[now] = inspector.look()
+        if progress:
+            progress(now - spec.start + 1, year - spec.start + 1)
+    people, partnerships = model.population.table(), model.population.partnerships()
+    return NetworkCheck(
+        model=model,
+        year=int(year),
+        people=people,
+        partnerships=partnerships,
+        diagnostics=pd.concat(
+            [years[year], _structures(people, partnerships, model.seed)], ignore_index=True
+        ),
+        history=pd.concat(years, names=["year"]).reset_index("year").reset_index(drop=True),
+        by_kind=inspector.by_kind(),
+        mixing=inspector.mixing(),
+    )
+
+
+def _structures(people: pd.DataFrame, partnerships: pd.DataFrame, seed: int) -> pd.DataFrame:
+    traits = people.drop(columns=["sex", "hiv"]).set_index("id")
+    parts = dict(list(partnerships.groupby("layer", observed=True)))
+    if len(parts) > 1:
+        parts[ALL_LAYERS] = partnerships
+    rows = [
+        (layer, name, nan, nan, value)
+        for layer, part in parts.items()
+        for name, value in structure(part, traits, seed)
+    ]
+    return table_of(rows, "layer", "statistic")
