@@ -24,10 +24,11 @@ _SHOWN = ["scenario", "measure", "group", "year", "published", "aggregate", "age
 _MOST_ROWS = 150
 _MOST_REASONS = 3
 _MEANINGS = (
-    "A cell passes if the formula (aggregate) meets the paper, and the agents meet the formula within sampling "
-    "error. It differs if the agents are measurably off, but by under 1% or by a difference that its note names. "
-    "Misprints, and cells that cannot be reproduced, are never counted as passes. About 95% of cells should lie "
-    "within two standard errors; a table's cells move together, so its own share may stray far from that."
+    "A cell passes if the formula (aggregate) meets the paper, and the agents meet the formula within "
+    "sampling error. It differs if the agents are measurably off, but by under 1% or by a difference that "
+    "its note names. Misprints, and cells that cannot be reproduced, are never counted as passes. About 95% "
+    "of cells should lie within two standard errors. A table's cells move together, so its own share may "
+    "stray far from that."
 )
 
 
@@ -103,7 +104,7 @@ def _finding(cells: pd.DataFrame) -> str:
 
 
 def _readable(summary: pd.DataFrame) -> pd.DataFrame:
-    table = summary.loc[:, :"fail"]  # type: ignore[misc]
+    table = summary.loc[:, :"fail"]
     biases = zip(summary["largest_bias"], summary["largest_bias_se"], strict=True)
     return table.loc[:, [name == "fail" or column.any() for name, column in table.items()]].assign(
         **{

@@ -1,12 +1,16 @@
-"""Artzrouni and Heilig's tables beside what their parameters give, and beside the true optimum."""
+"""Artzrouni and Heilig's tables beside what their parameters give, the true optimum and agents."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hivmix.aggregate.artzrouni_heilig import Criterion, LogisticFit, fit_logistic, published_fit
+from hivmix.aggregate.incubation import Tabulated
 from hivmix.aggregate.published import published_table
+from hivmix.experiments.lab import Lab
+from hivmix.experiments.validation import imposed
 from hivmix.experiments.validation.cells import cells, with_errata
 
 PAPER = "artzrouni-heilig"
@@ -22,6 +26,9 @@ MEASURES = {
     "aids_cumulative_upper_95": "cumulative_high",
 }
 _CASES = 1.0
+_AGENTS = 200_000
+_LAST_YEAR = 2000
+_YEARS_OF_INCUBATION = 31
 _ROUNDING = {"peak_hiv_year": 0, "peak_aids_year": 0, "r_squared": 0.00005, "doubling_time_months": 0.5}
 _RECOVERED = "The paper prints no midpoint or growth rate: these were fitted to its tables."
 _NOT_OPTIMAL = "This is the criterion's minimum. The printed fit is near it, not at it."
@@ -31,6 +38,38 @@ def aggregate_cells() -> pd.DataFrame:
     """Return a cell for each printed result."""
     table = cells(PAPER, [*_projections(), *_summaries(), _optima(), _sensitivity()])
     return with_errata(table, published_table(PAPER, "errata"))
+
+
+def agent_cells(lab: Lab) -> pd.DataFrame:
+    """Return each replicate's infections and cases in Tables 1 and 2A-2E, under the paper's ten curves."""
+    printed = published_table(PAPER, "table1_summary").set_index(["country", "median_incubation_years"])
+    table_of = published_table(PAPER, "table2_projections").groupby("country")["table"].first()
+    scenarios = {
+        f"{country}, median {median}": _scenario(country, median) for country, median in printed.index
+    }
+    runs = lab.run(scenarios, agents=_AGENTS, replicates=imposed.REPLICATES)
+    parts = []
+    for (country, median), label in zip(printed.index, scenarios, strict=True):
+        flows = imposed.yearly(runs[label].counts, "new_infections", "new_aids_cases")
+        infections, cases = flows["new_infections"], flows["new_aids_cases"]
+        peaks, labels = printed.loc[country, median], {"scenario": f"median {median}", "group": country}
+        curve = {"hiv_annual": infections, "hiv_cumulative": infections.groupby("replicate").cumsum()}
+        peak = {"peak_aids_annual": cases.xs(peaks["peak_aids_year"], level="year")}
+        parts += [
+            imposed.long(pd.DataFrame(curve), table=table_of[country], note=imposed.IMPOSED, **labels),
+            imposed.long(cases.to_frame("aids_expected"), table=table_of[country], **labels),
+            imposed.long(pd.DataFrame(peak), table="1", **labels),
+        ]
+    return imposed.in_cells(parts, cells(PAPER, [*_projections(), *_summaries()]))
+
+
+def _scenario(country: str, median: int) -> dict[str, Any]:
+    epidemic = published_fit(country, median=median).epidemic
+    shares = epidemic.incubation.probabilities(_YEARS_OF_INCUBATION, timing="density")
+    return imposed.imposed_epidemic(
+        epidemic.project(until=_LAST_YEAR).set_index("period")["infections"],
+        {"aids": imposed.clock_of(Tabulated(tuple(shares)), starts="start")},
+    )
 
 
 def compare_fits() -> pd.DataFrame:
@@ -98,7 +137,7 @@ def _summaries() -> Iterator[pd.DataFrame]:
 
 
 def _summary(fit: LogisticFit) -> pd.Series:
-    table = fit.project(until=2000).set_index("period")
+    table = fit.project(until=_LAST_YEAR).set_index("period")
     peak = table["cases"].idxmax()
     return pd.Series(
         {
@@ -109,8 +148,8 @@ def _summary(fit: LogisticFit) -> pd.Series:
             "peak_aids_lower_95": table.loc[peak, "low"],
             "peak_aids_upper_95": table.loc[peak, "high"],
             "peak_aids_year": peak,
-            "aids_cumulative_2000_lower_95": table.loc[2000, "cumulative_low"],
-            "aids_cumulative_2000_upper_95": table.loc[2000, "cumulative_high"],
+            "aids_cumulative_2000_lower_95": table.loc[_LAST_YEAR, "cumulative_low"],
+            "aids_cumulative_2000_upper_95": table.loc[_LAST_YEAR, "cumulative_high"],
             "r_squared": fit.r_squared,
             "doubling_time_months": fit.epidemic.doubling_months,
         }

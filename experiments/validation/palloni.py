@@ -1,8 +1,8 @@
-"""Palloni's tables, and the projection set against his stable-population equation.
+"""Palloni's tables, and his equations solved in three ways.
 
 The paper prints neither the yearly cases behind Table 2 nor the inputs of Table 3, so no printed
 estimate can be reproduced. Table 2 is set beside what his method gives from the three totals that he
-does print. The cells that can fail are those of equation 4.
+does print. The cells that can fail set the projection, equation 4 and agents against each other.
 """
 
 import warnings
@@ -19,9 +19,11 @@ from hivmix.aggregate.palloni import (
     stable_population,
 )
 from hivmix.aggregate.palloni.burden import smooth_cumulative
+from hivmix.aggregate.palloni.rates import vital_table
 from hivmix.aggregate.published import published_table
-from hivmix.configs import FOLDER
 from hivmix.errors import InputWarning
+from hivmix.experiments.lab import Lab
+from hivmix.experiments.validation import palloni_agents
 from hivmix.experiments.validation.cells import cells
 
 # The yearly force of infection at ages 15 to 49, and v. The values of v are those of Figure 9.
@@ -35,9 +37,13 @@ _SETTLED_YEAR = 200
 _RELATIVE_TOLERANCE = 0.002
 
 _EARLY_REGIONS = ("NA", "WE", "OC")  # their reports begin in 1978, the others' after 1982
-_THREE_TOTALS = "The yearly cases are not printed; ours come from a curve through Table 2a's three totals"
-_NO_INPUTS = "The paper does not print the yearly cases, populations and life tables behind this figure"
-_OTHERS_MODELS = "Output of another model (United Nations 1991), whose inputs the paper does not print"
+_THREE_TOTALS = "The yearly cases are not printed; ours come from a curve through Table 2a's three totals."
+_NO_INPUTS = "The paper does not print the yearly cases, populations and life tables behind this figure."
+_OTHERS_MODELS = "Output of another model (United Nations 1991), whose inputs the paper does not print."
+_OUR_INPUTS = "The paper prints no solution of its equations, so the inputs are ours."
+_AMONG_MODELS = (
+    "The scenario generalized in its last year. Its inputs are not the six models', so this is no check."
+)
 _KEY = ["group", "measure", "year"]
 
 
@@ -55,18 +61,63 @@ def aggregate_cells() -> pd.DataFrame:
         note=_OTHERS_MODELS,
     )
     printed = [part.assign(reproducible=False, tolerance=np.nan) for part in (estimates, models)]
-    return cells("palloni", [*steady, *printed])
+    return cells("palloni", [*steady, _projection(), *printed, _generalized()])
+
+
+def agent_cells(lab: Lab) -> pd.DataFrame:
+    """Return each replicate's steady states, its epidemic under equation 9, and `generalized`."""
+    parts = [
+        *palloni_agents.steady_states(
+            lab, {name: _fixed_force(*inputs) for name, inputs in STEADY_STATES.items()}
+        ),
+        palloni_agents.epidemic(lab),
+        palloni_agents.generalized(lab),
+    ]
+    return pd.concat(parts, ignore_index=True).assign(paper="palloni")
+
+
+def _projection() -> pd.DataFrame:
+    yearly = palloni_agents.EPIDEMIC.project(years=palloni_agents.EPIDEMIC_YEARS).iloc[1:]
+    table = yearly[palloni_agents.EPIDEMIC_MEASURES].reset_index()
+    return table.melt("year", var_name="measure", value_name="aggregate").assign(
+        table="equation 9", scenario="age gap 5", published=np.nan, tolerance=np.nan, note=_OUR_INPUTS
+    )
+
+
+def _generalized() -> pd.DataFrame:
+    measures = _table("table3_constrained_models")["measure"].unique()
+    return pd.DataFrame({"measure": measures}).assign(
+        table="3",
+        scenario="generalized",
+        group="hivmix",
+        published=np.nan,
+        aggregate=np.nan,
+        tolerance=np.nan,
+        note=_AMONG_MODELS,
+    )
 
 
 def _table(name: str) -> pd.DataFrame:
     return published_table("palloni", name)
 
 
+def _fixed_force(rate: float, mother_to_child: float) -> AgeModel:
+    return AgeModel(
+        vital=VitalRates.sub_saharan(),
+        force={15.0: rate, 50.0: 0.0},
+        history=NaturalHistory(mother_to_child=mother_to_child),
+        initial_prevalence=0,
+        steps_per_year=2,
+    )
+
+
 def _steady_state(name: str, rate: float, mother_to_child: float) -> pd.DataFrame:
-    vital, force = VitalRates.sub_saharan(), {15.0: rate, 50.0: 0.0}
-    history = NaturalHistory(mother_to_child=mother_to_child)
-    stable = stable_population(vital, force=force, history=history)
-    model = AgeModel(vital=vital, force=force, history=history, initial_prevalence=0, steps_per_year=2)
+    stable = stable_population(
+        VitalRates.sub_saharan(),
+        force={15.0: rate, 50.0: 0.0},
+        history=NaturalHistory(mother_to_child=mother_to_child),
+    )
+    model = _fixed_force(rate, mother_to_child)
     expected = pd.Series(
         {
             "growth_rate": stable.growth_rate,
@@ -83,7 +134,7 @@ def _steady_state(name: str, rate: float, mother_to_child: float) -> pd.DataFram
             "expected": expected,
             "aggregate": model.project(years=_SETTLED_YEAR).iloc[-1][expected.index],
             "tolerance": _RELATIVE_TOLERANCE * expected.abs(),
-            "note": "Expected is the stable population's value; aggregate is equation 3 after 200 years",
+            "note": "Expected is the stable population's value; aggregate is equation 3 after 200 years.",
         }
     )
 
@@ -145,7 +196,7 @@ def _region(region: str, cumulative: pd.Series) -> list[tuple[str, float, float]
 
 
 def _sub_saharan_thousands_in_1990(vital: VitalRates) -> dict[str, float]:
-    table = pd.read_csv(FOLDER / "vital_rates" / "wpp_population_1980_1985.csv", encoding="utf-8")
+    table = vital_table("wpp_population_1980_1985")
     table = table.query("location == 'Sub-Saharan Africa' and year == 1985")
     age = table["age"].str.extract(r"(\d+)")[0].astype(int)
     people = table["thousands"] * np.exp(5 * stable_population(vital).growth_rate)

@@ -1,4 +1,4 @@
-"""The Society of Actuaries' tables beside what its equations give."""
+"""The Society of Actuaries' tables beside what its equations give, and what agents give."""
 
 from collections.abc import Iterator
 
@@ -7,16 +7,18 @@ import pandas as pd
 
 from hivmix.aggregate import soa
 from hivmix.aggregate.published import published_table
+from hivmix.experiments.lab import Lab
+from hivmix.experiments.validation import soa_agents
 from hivmix.experiments.validation.cells import cells, with_errata
+from hivmix.experiments.validation.imposed import in_cells
+from hivmix.experiments.validation.soa_agents import APPENDIX, SURVIVAL_YEAR, infection_cohort
 
 PAPER = "soa"
-APPENDIX = {"middle": "A", "high": "B", "low": "C"}
 
 # The paper rounds three of the middle scenario's parameters, so its counts cannot be met to the person.
 _PEOPLE_A_YEAR = {"middle": 30.0, "high": 0.5, "low": 0.5}
 _FITTED_ALPHA = "Uses three values of alpha fitted to the printed infections."
 _AGE_66 = "Repeats the paper's slip in the interpolation weights at age 66."
-_SURVIVAL_YEAR = {"before_1986": 1985, "after_1985": 1986}
 _REPORTS = {"H1": (1987.25, "before_1986"), "H2": (1989.0, "before_1986"), "H3": (1989.0, "after_1985")}
 
 
@@ -28,9 +30,9 @@ def aggregate_cells() -> pd.DataFrame:
     return with_errata(cells(PAPER, parts), published_table(PAPER, "errata"))
 
 
-def infection_cohort(years: pd.Series) -> pd.Series:
-    """Return the column of Tables 2 and 4 in which each year of infection falls."""
-    return years.astype(str).mask(years < 1986, "before_1986").mask(years > 1990, "after_1990")
+def agent_cells(lab: Lab) -> pd.DataFrame:
+    """Return each replicate's value in the tables of cases, deaths, rates, progression and survival."""
+    return in_cells([*soa_agents.epidemics(lab), *soa_agents.cohorts(lab)], aggregate_cells())
 
 
 def _printed(name: str, scenario: str) -> pd.DataFrame:
@@ -120,7 +122,7 @@ def _survival() -> Iterator[pd.DataFrame]:
 
 
 def _survival_of(period: str) -> soa.Survival:
-    return soa.published_epidemic().survival_for(_SURVIVAL_YEAR[period])
+    return soa.published_epidemic().survival_for(SURVIVAL_YEAR[period])
 
 
 def _actual_to_expected() -> Iterator[pd.DataFrame]:

@@ -115,9 +115,13 @@ def _grain(runs: pd.DataFrame, cells: pd.DataFrame) -> pd.Series:
     gaps = np.diff(ordered, axis=1)
     is_gap = gaps > _ROUNDING * np.abs(ordered[:, 1:])
     least = pd.Series(gaps.min(axis=1, where=is_gap, initial=np.inf), runs.index).replace(np.inf, np.nan)
-    grain = least * np.nan
-    for alike in (_TOTAL, ["scenario", "measure"]):
-        grain = grain.fillna(least.groupby([cells[name] for name in alike]).transform("min"))
+    # A cell that no agent reached has no gap, so it looks to cells that only some replicates reached.
+    sparse = runs.where(runs > 0).min(axis=1).where((runs == 0).any(axis=1))
+    is_empty, grain = (runs.fillna(0) == 0).all(axis=1), least * np.nan
+    for alike in ([*_TOTAL, "group"], _TOTAL, ["scenario", "measure"]):
+        names = [cells[name] for name in alike]
+        grain = grain.fillna(sparse.groupby(names).transform("min").where(is_empty))
+        grain = grain.fillna(least.groupby(names).transform("min"))
     return grain.fillna(0)
 
 

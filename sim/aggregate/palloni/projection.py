@@ -34,7 +34,7 @@ class AgeModel:
         force: A `Transmission` (equations 8 and 9), or fixed yearly rates of infection by age.
         history: The course of infection.
         age_preference: Partners' ages, and so fathers' ages.
-        initial_prevalence: The share of those aged 15 to 49 who are newly infected at the start.
+        initial_prevalence: The share of those aged 15 to 49 who were infected in the year before the start.
         population: The number of people at the start.
         steps_per_year: Also the number of age cells in a year.
     """
@@ -154,8 +154,9 @@ class _Run:
         everyone = self._newborn[..., None] * cohorts.survival * np.exp(-growth * cohorts.ages)
         everyone *= model.population / everyone.sum()
         self.people = cohorts.nobody(len(shares))
-        self.people.infected[..., 0] = everyone * self._adult * model.initial_prevalence
-        self.people.healthy = everyone - self.people.infected[..., 0]
+        infected = everyone * self._adult * model.initial_prevalence
+        self.people.infected[..., : model.steps_per_year] = infected[..., None] * cohorts.width
+        self.people.healthy = everyone - infected
 
     def steps(self) -> Iterator[dict[str, float]]:
         """Advance one step at a time, and yield its events."""

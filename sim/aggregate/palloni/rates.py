@@ -76,11 +76,11 @@ class VitalRates:
     @classmethod
     def sub_saharan(cls, location: str = "Sub-Saharan Africa") -> "VitalRates":
         """Return the UN's estimates for 1980-85, for the whole region or for `Uganda`."""
-        summary = _table("wpp_summary_1980_85").set_index("location")
+        summary = vital_table("wpp_summary_1980_85").set_index("location")
         if location not in summary.index:
             raise InputError(f"There are no rates for '{location}'. {suggest(location, summary.index)}")
-        deaths = _table("wpp_mortality_1980_85").set_index(["location", "sex", "age"])["mx"][location]
-        births = _table("wpp_fertility_1980_85").set_index(["location", "age"])["asfr"][location]
+        deaths = vital_table("wpp_mortality_1980_85").set_index(["location", "sex", "age"])["mx"][location]
+        births = vital_table("wpp_fertility_1980_85").set_index(["location", "age"])["asfr"][location]
         return cls(
             female_mortality=deaths["female"].to_dict(),
             male_mortality=deaths["male"].to_dict(),
@@ -90,7 +90,7 @@ class VitalRates:
 
     def with_west_mortality(self, life_expectancy: float) -> "VitalRates":
         """Return these births with Coale and Demeny's West deaths, for a life expectancy of 40 to 75."""
-        log_rates = np.log(_table("coale_demeny_west").set_index(["sex", "age", "e0"])["mx"].unstack())
+        log_rates = np.log(vital_table("coale_demeny_west").set_index(["sex", "age", "e0"])["mx"].unstack())
         levels = log_rates.columns
         numbers("life_expectancy", life_expectancy, low=levels.min(), high=levels.max())
         rates = np.exp(log_rates.apply(lambda row: np.interp(life_expectancy, levels, row), axis=1))
@@ -148,5 +148,6 @@ class NaturalHistory:
         return 1 - diagnosed, np.convolve(np.diff(diagnosed, prepend=0), spared)[:count]
 
 
-def _table(name: str) -> pd.DataFrame:
+def vital_table(name: str) -> pd.DataFrame:
+    """Return one of the bundled tables of populations, births and deaths."""
     return pd.read_csv(FOLDER / "vital_rates" / f"{name}.csv", encoding="utf-8")
