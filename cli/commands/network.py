@@ -80,7 +80,8 @@ def _report(check: NetworkCheck, judged: pd.DataFrame, in_graph: int) -> Report:
         text=(
             "Allowed is what is left of a request once people who want different things have settled on the "
             "geometric mean. A figure is met within 3% of the request, or 0.2 years for an age gap. "
-            "Duration counts the year's break-ups, and leaves out deaths."
+            "Duration counts the year's break-ups, and leaves out deaths. A one-off layer's figures are "
+            "the rates at which its acts are drawn."
         ),
         table=judged,
     )
@@ -107,7 +108,7 @@ def _finding(judged: pd.DataFrame) -> str:
     if judged.empty:
         return "The scenario requests no figure that could be measured."
     met, missed = judged["verdict"] == "met", judged[~judged["verdict"].isin(["met", "within chance"])]
-    finding = f"{met.sum()} of {len(judged)} requested figures are met"
+    finding = f"{met.sum()} of {len(judged)} requested figures for whole layers are met"
     if by_chance := len(judged) - met.sum() - len(missed):
         finding += f", and {by_chance} more within chance"
     if missed.empty:
@@ -149,7 +150,8 @@ def _over_time(check: NetworkCheck) -> list[Section]:
     sections = []
     for statistic, heading in _CHARTS.items():
         table = _named(check.history, statistic).dropna(subset="realised")
-        if table["year"].nunique() > 1 and table["realised"].any():
+        table = table.groupby("layer").filter(lambda layer: layer["requested"].any())
+        if table["year"].nunique() > 1:
             sections.append(
                 Section(f"{heading}, by year", figure=_lines(table, "year", heading), table=table)
             )
@@ -161,6 +163,7 @@ def _details(check: NetworkCheck) -> list[Section]:
     ages = by_age.assign(age=[int(band.partition("-")[0]) + 2.5 for band in by_age["level"]])
     mixing = check.mixing.dropna(subset="requested")[["layer", "trait", "own", "partner", *_VIEWS]]
     rest = check.diagnostics[check.diagnostics["requested"].isna()]
+    spread = check.diagnostics.query("statistic in ['concurrency', 'age_gap_sd']").dropna(subset="requested")
     wide = rest.pivot(index="statistic", columns="layer", values="realised").rename_axis(index="")
     return [
         Section(
@@ -171,6 +174,11 @@ def _details(check: NetworkCheck) -> list[Section]:
         ),
         Section(
             "Mixing matrices", text="The share of each kind's partners who are of each kind.", table=mixing
+        ),
+        Section(
+            "Concurrency and the spread of age gaps",
+            text="Concurrency follows from degree and max_partners. A narrow range of ages narrows the gaps.",
+            table=spread[["layer", "statistic", *_VIEWS]],
         ),
         Section(
             "Structure and turnover",
@@ -188,4 +196,9 @@ def _lines(table: pd.DataFrame, x: str, label: str) -> Figure:
     from hivmix.charts import lines
 
     long = table.melt([x, "layer"], _VIEWS, var_name="view")
-    return lines(long, x=x, y="value", series="view", panels="layer", y_label=label)
+    figure = lines(long, x=x, y="value", series="view", panels="layer", y_label=label)
+    for axes in figure.axes:
+        axes.set_ylim(top=1.12 * axes.get_ylim()[1])
+        for line, width in zip(axes.lines, (6, 3.5, 1.5), strict=False):
+            line.set_linewidth(width)  # so that all three show where they agree
+    return figure

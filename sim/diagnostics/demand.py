@@ -19,7 +19,7 @@ class Demand:
 
     mixing: Mixing
     class_of: np.ndarray  # [cell]
-    eligible: np.ndarray  # [cell]: people
+    eligible: np.ndarray  # [cell]: people, who in a one-way layer are those exposed
     asked: np.ndarray  # [cell]: ends
     sought: np.ndarray  # [cell]: those within the limit on partners
     offered: np.ndarray  # [cell]: the weight of each cell as a first partner
@@ -62,11 +62,11 @@ class Demand:
         """Return the amount on each link under the rule for unequal demand."""
         mixing, links = self.mixing, self.mixing.links
         first, second, sought = links["first"], links["second"], self.by_class(self.sought)
-        at_random = links["weight"] * self.by_class(self.offered)[first] * sought[second]
-        flow = at_random.copy()
+        offered = self.by_class(self.offered)
+        flow = links["weight"] * offered[first] * sought[second]
         for level, reserved in zip(mixing.levels, mixing.reserved, strict=True):
-            back = _preference(reserved, level[second], level[first], links["pair"], at_random)
-            forth = _preference(reserved, level[first], level[second], links["pair"], at_random)
+            back = _preference(reserved, level, second, first, links["pair"], offered)
+            forth = _preference(reserved, level, first, second, links["pair"], sought)
             flow *= back if mixing.one_way else np.sqrt(forth * back)
         if mixing.one_way:
             flow *= links["unavoided"]
@@ -86,13 +86,13 @@ class Demand:
 
 def demand_of(mixing: Mixing, heads: np.ndarray, *, lasting: bool) -> Demand:
     """Return a layer's demand, given the people in each cell."""
-    eligible, wanted = heads * (mixing.band_of > 0), mixing.wanted[mixing.band_of]
+    class_of, wanted = mixing.class_of[mixing.band_of], mixing.wanted[mixing.band_of]
+    eligible = heads * (np.isin(class_of, mixing.links["second"]) if mixing.one_way else class_of > 0)
     if mixing.per_person:
         wanted = wanted * heads.sum() / max(eligible.sum(), 1)
     asked = eligible * (wanted * (mixing.limits > 0) if lasting else wanted)
     sought = np.minimum(asked, eligible * mixing.limits.astype(float)) if lasting else asked
-    offered = eligible if mixing.one_way else sought
-    return Demand(mixing, mixing.class_of[mixing.band_of], eligible, asked, sought, offered)
+    return Demand(mixing, class_of, eligible, asked, sought, heads if mixing.one_way else sought)
 
 
 def ratio(top: np.ndarray | float, bottom: np.ndarray | float, otherwise: float = np.nan) -> np.ndarray:
@@ -114,9 +114,16 @@ def _held(mixing: Mixing, on_link: np.ndarray) -> np.ndarray:
 
 
 def _preference(
-    reserved: np.ndarray, own: np.ndarray, other: np.ndarray, pair: np.ndarray, at_random: np.ndarray
+    reserved: np.ndarray,
+    level: np.ndarray,
+    own: np.ndarray,
+    other: np.ndarray,
+    pair: np.ndarray,
+    sizes: np.ndarray,
 ) -> np.ndarray:
-    """Return how many times more often than by chance each link's `own` level asks for its `other`."""
-    kind = pair * len(reserved) + other
-    by_chance = ratio(np.bincount(kind, at_random)[kind], np.bincount(pair, at_random)[pair], 0)
-    return (1 - reserved.sum(axis=1)).clip(min=0)[own] + ratio(reserved[own, other], by_chance, 0)
+    """Return how many times more often than by chance each link's `own` class asks for its `other`."""
+    pool = np.zeros((pair.max(initial=0) + 1, len(sizes)))
+    pool[pair, other] = sizes[other]
+    by_chance = row_shares(pool @ np.eye(len(reserved))[level])[pair, level[other]]
+    left_to_chance = (1 - reserved.sum(axis=1)).clip(min=0)
+    return left_to_chance[level[own]] + ratio(reserved[level[own], level[other]], by_chance, 0)

@@ -53,7 +53,8 @@ def _check_age_gaps(book: Rulebook, layer: Layer, possible: np.ndarray) -> None:
 def _check_matrix(book: Rulebook, layer: Layer, possible: np.ndarray, trait: int, axis: str) -> None:
     names, level = book.strata.axes[axis], book.strata.level[axis]
     demand = demand_of(layer.mixing, book.start.people, lasting=isinstance(layer, LastingLayer))
-    if set(level[(possible & (demand.class_of > 0)).any(axis=0)]) != set(level[demand.eligible.any(axis=0)]):
+    inside = demand.class_of > 0
+    if set(level[(inside & possible).any(axis=0)]) != set(level[(inside * book.start.people).any(axis=0)]):
         return  # some levels fill only later, so the start says little
     asked = row_shares(demand.asked_matrix(trait, len(names)))
     allowed = row_shares(demand.matrix(demand.allowed(), level, len(names)))

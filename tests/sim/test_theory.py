@@ -70,10 +70,15 @@ def test_serial_monogamy_follows_the_pair_formation_equations():
     agrees("Pair formation", ever_infected(model) / agents, prevalence, error)
 
 
-@pytest.mark.parametrize(("chance", "first"), [(0.25, 0.1), (0.45, 0.02)], ids=["below", "above"])
-def test_the_final_size_on_a_fixed_graph_is_that_of_bond_percolation(chance, first):
-    nodes, degree = 40_000, 4  # the threshold is 1 / (degree - 1)
-    graph, hazard = nx.random_regular_graph(degree, nodes, seed=1), -log1p(-chance)
+@pytest.fixture(scope="module")
+def graph():
+    return nx.random_regular_graph(4, 20_000, seed=1)
+
+
+@pytest.mark.parametrize(("chance", "first"), [(0.3, 0.15), (0.45, 0.05)], ids=["below", "above"])
+def test_the_final_size_on_a_fixed_graph_is_that_of_bond_percolation(graph, chance, first):
+    nodes, degree = len(graph), graph.degree[0]  # the threshold is 1 / (degree - 1)
+    hazard = -log1p(-chance)
 
     def final_size(factor):
         passes = -np.expm1(-hazard * factor)

@@ -72,7 +72,8 @@ def test_a_mean_over_everyone_counts_those_outside_the_layer():
 
 
 def test_a_one_way_layer_gives_the_exposed_side_its_rate():
-    check = checked(ONE_OFF | {"one_way": True, "rate": [{"where": {"sex": "female"}, "value": 6}]}, men=500)
+    check = checked(ONE_OFF | {"one_way": True}, men=500)
+    assert figures(check)["acts_per_person"] == pytest.approx([6] * 3)
     assert figures(check)["acts_per_year"] == pytest.approx([60_000] * 3)
 
 
