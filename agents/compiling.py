@@ -1,4 +1,4 @@
-"""How kernels are compiled, and the two processor instructions that numba does not offer."""
+"""How kernels are compiled, and the few low-level operations that numba does not offer."""
 
 from collections.abc import Callable
 from hashlib import blake2b
@@ -36,6 +36,7 @@ allocating_kernel = _compiler(_nrt=True, cache=True, nogil=True)
 wide = cast("Callable[[Any], int]", np.int64)
 unsigned = cast("Callable[[Any], int]", np.uint64)  # as an index, it spares the test for a negative one
 
+SHORTLIST = 4096
 LOOK_AHEAD = 16  # how many items early a loop asks for the memory it will need
 
 
@@ -46,6 +47,28 @@ def _lowest_bit(_: Any, word: Any) -> Any:
         return builder.cttz(arguments[0], ir.Constant(ir.IntType(1), 0))
 
     return word(word), generate
+
+
+def _count_bits(_: Any, word: Any) -> Any:
+    """Return how many bits of a word are set."""
+    return word(word), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+def _shortlist(_: Any) -> Any:
+    """Return room on the stack for `SHORTLIST` slots and a word's worth more.
+
+    Sifting from here, rather than in place, lets the processor overlap many visits to memory.
+    """
+    kind = types.int32[::1]
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        array, length = context.make_array(kind)(context, builder), SHORTLIST + 128
+        data = cgutils.alloca_once(builder, cgutils.int32_t, size=length)
+        shape, step = cgutils.intp_t(length), cgutils.intp_t(4)
+        context.populate_array(array, data=data, shape=[shape], strides=[step], itemsize=step, meminfo=None)
+        return array._getvalue()
+
+    return kind(), generate
 
 
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
@@ -63,4 +86,6 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 lowest_bit = cast("Callable[[int], int]", intrinsic(_lowest_bit))
+count_bits = cast("Callable[[int], int]", intrinsic(_count_bits))
+shortlist = cast("Callable[[], np.ndarray]", intrinsic(_shortlist))
 prefetch = cast("Callable[[Any, int], None]", intrinsic(_prefetch))

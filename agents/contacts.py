@@ -4,11 +4,11 @@ Each case has acts at random times. Only those few that could infect even the mo
 are given a partner; the risk for that very partner then decides.
 """
 
-from math import exp, floor
 from typing import NamedTuple
 
 import numpy as np
 
+from hivmix.agents.age_gaps import age_of_partner, leans
 from hivmix.agents.chance import bits, exponential, uniform, weighted_choice
 from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule
 from hivmix.agents.infections import EXPOSURE
@@ -36,6 +36,7 @@ class Traffic(NamedTuple):
     on_link: np.ndarray
     per_person: np.ndarray  # [band]: acts in which a member could pass HIV on
     by_age: np.ndarray  # [class, age]: acts wanted
+    lean: np.ndarray  # [link, direction]: years added to the mean gap, so that the gaps drawn have that mean
 
 
 @allocating_kernel
@@ -61,7 +62,7 @@ def traffic_of(census: np.ndarray, mixing: Mixing) -> Traffic:
     for band in range(1, bands):
         own = mixing.class_of[band]
         per_person[band] *= given[own] / supply[own] if supply[own] else 0.0
-    return Traffic(on_link, per_person, by_age)
+    return Traffic(on_link, per_person, by_age, leans(mixing.links, on_link, by_age))
 
 
 @rule
@@ -104,23 +105,6 @@ def find_sources(
         out[found].case, out[found].acts = index, count
         found += count > 0
     return found
-
-
-@rule
-def _age_of_partner(
-    wanted: np.ndarray, link: np.record, direction: int, age: int, scratch: np.ndarray, draw: float
-) -> int:
-    """Choose an age by the acts that people of each age want, and by the gap. -1 if none will do."""
-    if link.gap_sd < 0:
-        return weighted_choice(wanted, draw)
-    for other in range(AGES):
-        gap = age - other if direction == TO_SECOND else other - age
-        if link.gap_sd == 0:
-            scratch[other] = wanted[other] * (gap == floor(link.gap_mean + 0.5))
-        else:
-            distance = abs(gap - link.gap_mean) / link.gap_sd
-            scratch[other] = wanted[other] * exp(-0.5 * distance**2) if distance < 4 else 0.0
-    return weighted_choice(scratch[:AGES], draw)
 
 
 @allocating_kernel
@@ -169,7 +153,8 @@ def aim(
             way = ways[first[own] + weighted_choice(weights[first[own] : first[own + 1]], uniform(draws, 0))]
             link, direction = mixing.links[way // 2], way % 2
             other = link.second if direction == TO_SECOND else link.first
-            age = _age_of_partner(traffic.by_age[other], link, direction, own_age, scratch, uniform(draws, 1))
+            wanted_by_age, lean = traffic.by_age[other], traffic.lean[way // 2, direction]
+            age = age_of_partner(wanted_by_age, link, lean, direction, own_age, scratch, uniform(draws, 1))
             if age < 0:
                 continue
             for stratum in range(strata):

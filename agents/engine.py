@@ -106,6 +106,7 @@ class Engine:
                 key = self.key("form", network.layer.name, part)
                 network.form(self.people, self.rules.disease.status, self.threads, self.now, key, share)
             network.backdate(self.people, self.now, self.key("backdate", network.layer.name))
+        self.threads.forget()  # the start needs far more scratch space than a step
 
     def step(self, welcome: Welcome | None = None) -> None:
         """Advance one step. Those infected in it transmit from the next.
@@ -119,7 +120,7 @@ class Engine:
             infections.tune_clocks(self.people, self.rules.disease, self.now)
         self.infect(
             infected_at_birth
-            + exposures.in_partnerships(self)
+            + [exposures.in_partnerships(self, network) for network in self.networks]
             + exposures.in_one_off_contacts(self)
             + [exposures.from_outside(self, source) for source in self.rules.outside]
         )

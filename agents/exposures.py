@@ -7,6 +7,7 @@ import numpy as np
 from hivmix.agents import contacts, transmission
 from hivmix.agents.chance import uniforms, whole_numbers
 from hivmix.agents.infections import EXPOSURE, NO_SOURCE
+from hivmix.agents.network import Network
 from hivmix.agents.people import NEGATIVE
 from hivmix.agents.rules import Outside
 from hivmix.agents.sampling import NO_ONE, pick, sample
@@ -30,18 +31,12 @@ def distinct_people(engine: "Engine", expected: np.ndarray, purpose: str) -> np.
     return slots[slots != NO_ONE]
 
 
-def in_partnerships(engine: "Engine") -> list[np.ndarray]:
-    """Return the exposures in each lasting layer."""
-    return [
-        engine.threads.scan(
-            transmission.within_partnerships,
-            network.size,
-            EXPOSURE,
-            *(engine.people, engine.rules.disease, network.layer.acts, network.ties),
-            *(engine.now, engine.key("acts", network.layer.name)),
-        )
-        for network in engine.networks
-    ]
+def in_partnerships(engine: "Engine", network: Network) -> np.ndarray:
+    """Return the exposures in a lasting layer."""
+    layer, scanner = network.layer, transmission.within_partnerships
+    setting = engine.people, engine.rules.disease, layer.acts, network.ties, engine.now
+    found = engine.threads.scan(scanner, network.size, EXPOSURE, *setting, engine.key("acts", layer.name))
+    return found.copy()
 
 
 def in_one_off_contacts(engine: "Engine") -> list[np.ndarray]:

@@ -101,10 +101,19 @@ class Network:
     def end_due(self, people: People, status: np.ndarray, threads: Threads, now: int, key: int) -> None:
         """End the partnerships that have run their course, lost a member or stopped being allowed."""
         ties, layer = self.ties, self.layer
-        due = threads.scan(partnerships.find_due, self.size, SLOT, ties, people.changed, now)
-        self.size = partnerships.review(
-            ties, self.size, due, people, layer.mixing, layer.tenure, status, now, key
-        )
+        setting = people, layer.mixing, layer.tenure, status, now, key
+        # A review moves partnerships only from the back, so it can go on while the front is being scanned.
+        for due in threads.pieces(
+            partnerships.find_due,
+            self.size,
+            SLOT,
+            ties.members,
+            ties.due,
+            people.changed,
+            now,
+            backwards=True,
+        ):
+            self.size = partnerships.review(ties, self.size, due, *setting)
 
     def form(
         self, people: People, status: np.ndarray, threads: Threads, now: int, key: int, share: float = 1.0
@@ -117,7 +126,16 @@ class Network:
         setting = people, people.eligible[self.index], ties, mixing, chance, key
         seekers = threads.scan(seeking.find_seekers, int(people.sizes[USED]), seeking.SEEKER, *setting)
         match_market = partial(
-            matching.match, seekers, planned, ties.totals, mixing, tenure, people.age_of, status, now, ~key
+            matching.match,
+            seekers,
+            planned,
+            ties.totals.copy(),
+            mixing,
+            tenure,
+            people.age_of,
+            status,
+            now,
+            ~key,
         )
         new = threads.each(partial(match_market, markets), markets)
         if len(ties.degree):

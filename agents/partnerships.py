@@ -92,14 +92,19 @@ def break_up(tenure: Tenure, a: int, b: int, now: int, key: int) -> int:
 
 @kernel
 def find_due(
-    ties: Partnerships, changed: np.ndarray, now: int, start: int, stop: int, out: np.ndarray
+    members: np.ndarray,
+    due: np.ndarray,
+    changed: np.ndarray,
+    now: int,
+    start: int,
+    stop: int,
+    out: np.ndarray,
 ) -> int:
     """Find the partnerships that are due, or in which someone has changed or died."""
     found = 0
     for index in range(unsigned(start), unsigned(stop)):
-        a, b = ties.members[index, 0], ties.members[index, 1]
         out[unsigned(found)] = index
-        found += (ties.due[index] <= now) | is_set(changed, a) | is_set(changed, b)
+        found += (due[index] <= now) | is_set(changed, members[index, 0]) | is_set(changed, members[index, 1])
     return found
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivmix.agents.compiling import LOOK_AHEAD, kernel, prefetch, rule, unsigned
+from hivmix.agents.compiling import LOOK_AHEAD, count_bits, kernel, lowest_bit, prefetch, rule, unsigned
 
 AGES = 120  # anyone older counts as 119
 NEVER = VACANT = 65_535  # as a tick, and as a stratum
@@ -67,6 +67,17 @@ def set_bit(words: np.ndarray, slot: int, bit: int) -> None:
     """Set a slot's bit to 0 or 1."""
     word = unsigned(slot >> 6)
     words[word] = (words[word] & ~(1 << (slot & 63))) | (bit << (slot & 63))
+
+
+@rule
+def list_bits(word: int, first: int, out: np.ndarray, size: int) -> int:
+    """Write the slots of a word's set bits after the first `size` items of `out`. Returns the new size."""
+    end = size + count_bits(word)
+    while size < end:
+        for _ in range(8):  # writing a few too many costs less than a branch for each
+            out[unsigned(size)] = first + lowest_bit(word)
+            size, word = size + 1, word & (word - 1)
+    return end
 
 
 @rule

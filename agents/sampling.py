@@ -5,11 +5,12 @@ from math import log1p
 import numpy as np
 
 from hivmix.agents.chance import below, bits, exponential, uniform
-from hivmix.agents.compiling import allocating_kernel, kernel, prefetch, rule, unsigned
+from hivmix.agents.compiling import allocating_kernel, kernel, prefetch, rule, shortlist, unsigned
 from hivmix.agents.people import SLOT, STRATUM, USED, VACANT, People, cell_of
 from hivmix.agents.threads import BLOCK, Threads
 
 NO_ONE = -1
+_FETCHED_AT_ONCE = 512
 _WORTH_SKIPPING = 0.15  # above this chance, drawing the skips costs more than visiting everyone
 
 
@@ -17,7 +18,7 @@ def sample(people: People, threads: Threads, chance: np.ndarray, key: int) -> np
     """Return the slots of the people picked, each independently with the chance of their cell."""
     highest = _highest(chance, people.heads)
     size, scan = int(people.sizes[USED]) * (highest > 0), _skip if highest < _WORTH_SKIPPING else _visit
-    return threads.scan(scan, size, SLOT, people, chance, highest, key)
+    return threads.scan(scan, size, SLOT, people, chance, highest, key).copy()
 
 
 def everyone_in(people: People, threads: Threads, cells: np.ndarray) -> np.ndarray:
@@ -36,12 +37,14 @@ def _highest(chance: np.ndarray, heads: np.ndarray) -> float:
 
 
 @rule
-def _thin(people: People, chance: np.ndarray, ceiling: float, key: int, candidates: np.ndarray) -> int:
+def _thin(
+    people: People, chance: np.ndarray, ceiling: float, key: int, candidates: np.ndarray, out: np.ndarray
+) -> int:
     """Keep each candidate in proportion to their own chance. Returns how many are kept."""
     found = 0
     for slot in candidates:
         if people.rows[unsigned(slot), STRATUM] != VACANT:
-            candidates[unsigned(found)] = slot
+            out[unsigned(found)] = slot
             found += ceiling * uniform(key, slot) < chance[cell_of(people, slot)]
     return found
 
@@ -51,18 +54,23 @@ def _skip(
     people: People, chance: np.ndarray, highest: float, key: int, start: int, stop: int, out: np.ndarray
 ) -> int:
     """Skip ahead as if everyone had the highest chance."""
-    mean_skip, found = -1 / log1p(-highest), 0
+    candidates, mean_skip = shortlist(), -1 / log1p(-highest)
+    found = listed = 0
     for first in range(start, stop, BLOCK):
-        skips, slot, candidates = bits(key, -1 - first), first - 1, 0
+        skips, slot, turn = bits(key, -1 - first), first - 1, 0
         while True:
-            slot += 1 + int(min(mean_skip * exponential(skips, candidates), BLOCK))
+            slot, turn = slot + 1 + int(min(mean_skip * exponential(skips, turn), BLOCK)), turn + 1
             if slot >= min(first + BLOCK, stop):
                 break
             prefetch(people.rows, slot)
-            out[found + candidates] = slot
-            candidates += 1
-        found += candidates
-    return _thin(people, chance, highest, key, out[:found])
+            candidates[listed] = slot
+            listed += 1
+            if listed == _FETCHED_AT_ONCE:
+                found, listed = (
+                    found + _thin(people, chance, highest, key, candidates[:listed], out[found:]),
+                    0,
+                )
+    return found + _thin(people, chance, highest, key, candidates[:listed], out[found:])
 
 
 @kernel
@@ -70,14 +78,14 @@ def _visit(
     people: People, chance: np.ndarray, _highest: float, key: int, start: int, stop: int, out: np.ndarray
 ) -> int:
     """Look at everyone, but draw only for those who have a chance."""
-    last_stratum, found = unsigned(chance.shape[1] - 1), 0
+    candidates, last_stratum, found = shortlist(), unsigned(chance.shape[1] - 1), 0
     for first in range(start, stop, BLOCK):
-        candidates = found
+        listed = 0
         for slot in range(unsigned(first), unsigned(min(first + BLOCK, stop))):
             age, stratum = cell_of(people, slot)
-            out[unsigned(candidates)] = slot
-            candidates += chance[age, min(unsigned(stratum), last_stratum)] > 0
-        found += _thin(people, chance, 1.0, key, out[found:candidates])
+            candidates[unsigned(listed)] = slot
+            listed += chance[age, min(unsigned(stratum), last_stratum)] > 0
+        found += _thin(people, chance, 1.0, key, candidates[:listed], out[found:])
     return found
 
 

@@ -10,12 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from hivmix.agents.chance import bits, successes, uniform
-from hivmix.agents.compiling import allocating_kernel, kernel, lowest_bit, prefetch, rule, unsigned, wide
+from hivmix.agents.compiling import (
+    LOOK_AHEAD,
+    SHORTLIST,
+    allocating_kernel,
+    kernel,
+    prefetch,
+    rule,
+    shortlist,
+    unsigned,
+    wide,
+)
 from hivmix.agents.mixing import add_by_band, balance, settle
 from hivmix.agents.partnerships import Partnerships
-from hivmix.agents.people import BORN, STRATUM, People
+from hivmix.agents.people import BORN, STRATUM, People, list_bits
 from hivmix.agents.rules import Mixing
-from hivmix.agents.threads import BLOCK
 
 SEEKER = np.dtype(
     [
@@ -119,15 +128,20 @@ def plan(
         for own in (link.first, link.second):
             planned[own] += new[index] / markets
             spare[own] += new[index] / markets * _SPARE_SEEKERS_FOR_AGE * (link.gap_sd >= 0)
-    chance = np.zeros(bands)
+    chance, highest_usual = np.zeros(bands), 0.0
     for band in range(1, bands):
-        own, room = mixing.class_of[band], heads[band] * mixing.most_partners[band] - ends[band]
+        own, limit = mixing.class_of[band], mixing.most_partners[band]
+        room = heads[band] * limit - ends[band]
         if planned[own] > 0 and target[band] > 0 and room > 0:
             seekers = markets * (planned[own] + spare[own] + 3 * sqrt(planned[own]) + 12)
             by_size = share * target[band] / class_target[own]
             by_need = max(share * target[band] - ends[band], 0) / unmet[own] if unmet[own] else by_size
-            portion = by_need + _SHARE_DRAWN_REGARDLESS_OF_NEED * (by_size - by_need)
-            chance[band] = min(seekers * portion / room, 1)
+            chance[band] = seekers * (by_need + _SHARE_DRAWN_REGARDLESS_OF_NEED * (by_size - by_need)) / room
+            usual_room = max(room, heads[band] * limit - share * target[band])
+            highest_usual = max(highest_usual, limit * seekers * by_size / usual_room)
+    # The highest chance sets how many people are looked at, so one tiny band's passing need must not raise it.
+    for band in range(1, bands):
+        chance[band] = min(chance[band], 2 * highest_usual / max(mixing.most_partners[band], 1), 1)
     return new, chance, markets
 
 
@@ -153,22 +167,23 @@ def find_seekers(
     # Each word of random bits halves the candidates, 64 people at a time.
     halvings, coins = min(max(floor(-log2(highest)), 0), 16), bits(key, -1)
     ceiling, found = 0.5**halvings, 0
-    for first in range(start, stop, BLOCK):
-        candidates = found
-        for word in range(first // 64, (min(first + BLOCK, stop) + 63) // 64):
-            remaining = eligible[word] & ~ties.taken[word]
-            for halving in range(halvings if remaining else 0):
+    candidates, word, end = shortlist(), start // 64, (stop + 63) // 64
+    while word < end:
+        listed = 0
+        while word < end and listed < SHORTLIST:
+            remaining = eligible[unsigned(word)] & ~ties.taken[unsigned(word)]
+            for halving in range(halvings):
+                if not remaining:
+                    break
                 remaining &= bits(coins, 16 * word + halving)
-            while remaining:
-                slot = out[unsigned(candidates)].slot = 64 * word + lowest_bit(remaining)
-                prefetch(people.rows, slot)
-                candidates += 1
-                remaining &= remaining - 1
+            listed = list_bits(remaining, 64 * word, candidates, listed)
+            word += 1
 
-        for index in range(unsigned(found), unsigned(candidates)):
-            slot = unsigned(out[index].slot)
+        for index in range(listed):
+            prefetch(people.rows, candidates[unsigned(min(index + 2 * LOOK_AHEAD, listed - 1))])
+            slot = unsigned(candidates[unsigned(index)])
             stratum, born = people.rows[slot, STRATUM], people.rows[slot, BORN]
-            band, draw = mixing.band_of[people.age_of[born], stratum], ceiling * uniform(key, slot)
+            band, draw = unsigned(mixing.band_of[people.age_of[born], stratum]), ceiling * uniform(key, slot)
             wants = int(draw < chance[band] * mixing.most_partners[band])
             if len(ties.degree) and wants:
                 wants = successes(max(mixing.most_partners[band] - ties.degree[slot], 0), chance[band], draw)

@@ -1,18 +1,22 @@
 """Sharing kernels' work among threads, with results in an order that does not depend on them."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
 
-Result = TypeVar("Result")
+from hivmix.agents.compiling import SHORTLIST
 
-BLOCK = 4096  # scans are cut only at multiples of this
-_SMALLEST_PIECE = 32 * BLOCK  # less work than this costs more to hand over than to do
-_PIECES_PER_THREAD = 4
+Result = TypeVar("Result")
+Scanner = Callable[..., int]
+
+BLOCK = SHORTLIST  # scans are cut only at multiples of this
+_SMALLEST_PIECE = 16 * BLOCK  # less work than this costs more to hand over than to do
+_PIECES_PER_THREAD = 6
 
 
 @cache
@@ -20,59 +24,85 @@ def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="hivmix")
 
 
-def joined(parts: list[np.ndarray]) -> np.ndarray:
+def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
     """Concatenate arrays of one type as bytes, which numpy does far faster than records."""
-    if len(parts) == 1:
-        return parts[0]
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
+    first, *others = parts
+    if not others:
+        return first
+    return np.concatenate([part.view(np.uint8) for part in (first, *others)]).view(first.dtype)
 
 
 class Threads:
-    """A number of threads, and the scratch space that their scans write to."""
+    """A number of threads, and the scratch space that their scans write to.
+
+    A scanner is a kernel that takes `(*arguments, start, stop, out)`, writes at most one item to `out` for
+    each position from `start` to `stop`, and returns how many it wrote.
+    """
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._scratch = np.empty(0, np.uint8)
+        self._scratch: dict[Scanner, np.ndarray] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Threads, (self.count,)
 
-    def each(self, task: Callable[[int], Result], tasks: int) -> list[Result]:
-        """Return `task(0)`, `task(1)` and so on."""
-        if tasks == 1 or self.count == 1:
-            return [task(index) for index in range(tasks)]
-        results: dict[int, Result] = {}
-        waiting = iter(range(tasks))
+    def each(self, task: Callable[[int], Result], tasks: int) -> Iterable[Result]:
+        """Give `task(0)`, `task(1)` and so on. Later tasks go on while the caller uses earlier results."""
+        return map(task, range(tasks)) if tasks == 1 or self.count == 1 else self._shared(task, tasks)
 
-        def work() -> None:
-            for index in waiting:
-                results[index] = task(index)
+    def scan(self, scanner: Scanner, size: int, dtype: np.dtype, *arguments: Any) -> np.ndarray:
+        """Return what a scanner finds from 0 to `size`, in order. It lasts until that scanner's next scan."""
+        if size < 2 * _SMALLEST_PIECE or self.count == 1:
+            out = self._room(scanner, size, dtype)
+            return out[: scanner(*arguments, 0, size, out)]
+        return joined(self.pieces(scanner, size, dtype, *arguments))
 
-        pool = _pool(self.count - 1, os.getpid())
-        others = [pool.submit(work) for _ in range(min(self.count, tasks) - 1)]
-        work()
-        for other in others:
-            if not other.cancel():
-                other.result()
-        return [results[index] for index in range(tasks)]
-
-    def scan(self, kernel: Callable[..., int], size: int, dtype: np.dtype, *arguments: Any) -> np.ndarray:
-        """Return what `kernel(*arguments, start, stop, out)` finds from 0 to `size`, in order.
-
-        The kernel writes at most one item for each position, and returns how many it wrote.
-        """
-        length = size * dtype.itemsize
-        if len(self._scratch) < length:
-            self._scratch = np.empty(2 * length, np.uint8)  # pages that are never written cost nothing
-        out = np.ndarray(size, dtype, self._scratch)
-        pieces = min(size // _SMALLEST_PIECE, _PIECES_PER_THREAD * self.count)
-        if pieces < 2 or self.count == 1:
-            return self._scratch[: kernel(*arguments, 0, size, out) * dtype.itemsize].copy().view(dtype)
-        pieces -= pieces % min(pieces, self.count)
+    def pieces(
+        self, scanner: Scanner, size: int, dtype: np.dtype, *arguments: Any, backwards: bool = False
+    ) -> Iterable[np.ndarray]:
+        """Give what a scanner finds, a piece at a time."""
+        if (pieces := min(size // _SMALLEST_PIECE, _PIECES_PER_THREAD * self.count)) < 2:
+            return (self.scan(scanner, size, dtype, *arguments),)
+        out = self._room(scanner, size, dtype)
         cuts = [size * piece // pieces // BLOCK * BLOCK for piece in range(pieces)] + [size]
 
-        def scan_piece(piece: int) -> np.ndarray:
+        def scan_piece(turn: int) -> np.ndarray:
+            piece = pieces - 1 - turn if backwards else turn
             start, stop = cuts[piece : piece + 2]
-            return out[start : start + kernel(*arguments, start, stop, out[start:stop])]
+            return out[start : start + scanner(*arguments, start, stop, out[start:stop])]
 
-        return joined(self.each(scan_piece, pieces))
+        return self.each(scan_piece, pieces)
+
+    def forget(self) -> None:
+        """Give back the scratch space."""
+        self._scratch.clear()
+
+    def _room(self, scanner: Scanner, size: int, dtype: np.dtype) -> np.ndarray:
+        out = self._scratch.get(scanner)
+        if out is None or len(out) < size:
+            out = self._scratch[scanner] = np.empty(2 * size, dtype)  # pages never written cost nothing
+        return out
+
+    def _shared(self, task: Callable[[int], Result], tasks: int) -> Iterator[Result]:
+        results: dict[int, Result] = {}
+        failures: list[BaseException] = []
+        waiting, unfinished = iter(range(tasks)), [Lock() for _ in range(tasks)]
+        for lock in unfinished:
+            lock.acquire()
+
+        def work(until: int | None = None) -> None:
+            while until not in results and (index := next(waiting, None)) is not None:
+                try:
+                    results[index] = task(index)
+                except BaseException as failure:
+                    failures.append(failure)
+                unfinished[index].release()
+
+        for _ in range(min(self.count, tasks) - 1):
+            _pool(self.count - 1, os.getpid()).submit(work)
+        for index in range(tasks):
+            work(until=index)
+            unfinished[index].acquire()
+            if failures:
+                raise failures[0]
+            yield results.pop(index)

@@ -9,6 +9,7 @@ from hivmix.agents.engine import Engine, Start, Welcome
 from hivmix.agents.people import AGES, IDS_PER_GENERATION, SLOT, STRATUM, USED, VACANT
 from hivmix.capacity import check_memory, warn_of_coarseness
 from hivmix.census import Census
+from hivmix.diagnostics.feasibility import check_feasible
 from hivmix.errors import InputError
 from hivmix.fixed_graphs import place_graphs
 from hivmix.rulebook.effects import Effects
@@ -32,6 +33,7 @@ class Simulation:
         rules, years = book.at(0), self.spec.end - self.spec.start
         try:
             check_memory(book)
+            check_feasible(book, possible_cells(scenario))
             warn_of_coarseness(book)
             self.engine = Engine(
                 rules, steps_per_year=self.spec.steps_per_year, years=years, seed=seed, threads=threads

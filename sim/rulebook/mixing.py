@@ -161,8 +161,8 @@ def mixing_of(layer: Layer, fits: np.ndarray, moment: Moment, programmes: Mappin
     for trait, (axis, shares) in enumerate(preferences.items()):
         levels[trait] = strata.level[axis][example[1]]
         reserved[trait, : len(shares), : len(shares)] = shares
-        accepts = (shares > 0) | (shares.sum(axis=1, keepdims=True) < 1 - 1e-9)
-        is_open &= (accepts if one_way else accepts & accepts.T)[levels[trait][second], levels[trait][first]]
+        if (shares.diagonal() == 1).all():  # closed, so most links can go
+            is_open &= levels[trait][first] == levels[trait][second]
     return Mixing(
         band_of=band_of,
         class_of=class_of[band_example] * is_band,
