@@ -5,26 +5,42 @@ from typing import TYPE_CHECKING
 from hivmix.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from hivmix.experiments.calibration.fitting import calibrate
+    from hivmix.experiments.calibration.result import Calibration
+    from hivmix.experiments.comparison.comparing import compare
+    from hivmix.experiments.comparison.effects import Comparison
     from hivmix.experiments.ensembles import ensemble
-    from hivmix.experiments.findings import Exhibit, Findings, study
+    from hivmix.experiments.findings import Estimate, Exhibit, Findings, study
     from hivmix.experiments.lab import Lab
+    from hivmix.experiments.sweeps import sweep
     from hivmix.experiments.validation.papers import validate
 
 __all__ = [
+    "Calibration",
+    "Comparison",
+    "Estimate",
     "Exhibit",
     "Findings",
     "Lab",
+    "calibrate",
+    "compare",
     "ensemble",
     "study",
+    "sweep",
     "validate",
 ]
 
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
+        "calibration.fitting": ["calibrate"],
+        "calibration.result": ["Calibration"],
+        "comparison.comparing": ["compare"],
+        "comparison.effects": ["Comparison"],
         "ensembles": ["ensemble"],
-        "findings": ["Exhibit", "Findings", "study"],
+        "findings": ["Estimate", "Exhibit", "Findings", "study"],
         "lab": ["Lab"],
+        "sweeps": ["sweep"],
         "validation.papers": ["validate"],
     },
 )

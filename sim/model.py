@@ -9,6 +9,7 @@ from typing import Any
 
 import mesa
 import networkx as nx
+import numpy as np
 import pandas as pd
 from mesa.agent import AgentSet
 
@@ -16,9 +17,9 @@ from hivmix.capacity import usable_cores
 from hivmix.errors import InputError
 from hivmix.graphs import live_graph, transmission_tree
 from hivmix.interventions.base import Intervention
-from hivmix.interventions.builtin import campaigns_of
+from hivmix.interventions.builtin import Campaign, campaigns_of
 from hivmix.interventions.plans import check_plans
-from hivmix.interventions.programme import Programme, coverage_table, make_up_accounts
+from hivmix.interventions.programme import Programme, coverage_table, keeping_accounts
 from hivmix.person import Person
 from hivmix.population import Population
 from hivmix.results import Results
@@ -163,9 +164,8 @@ class Model(mesa.Model):
                 < intervention.end + 1
             ):
                 intervention.finish(self)
-        for programme in self._programmes.values():
-            make_up_accounts(programme, int(middle))
-        self._simulation.step()
+        with keeping_accounts(self._programmes.values(), int(middle)):
+            self._simulation.step(self._welcome if self.interventions else None)
         if self._persons and self._simulation.steps % self.steps_per_year == 0:
             self._persons = {identifier: each for identifier, each in self._persons.items() if each.alive}
         self.running = not self._simulation.is_over
@@ -195,8 +195,7 @@ class Model(mesa.Model):
             "by_cohort": census.by_cohort(log),
         }
         if self.interventions or self._programmes:
-            last_year = int(tables["counts"]["year"].max())
-            tables["coverage"] = coverage_table(self._programmes, until=last_year, scale=self.scale)
+            tables["coverage"] = self._coverage()
         for table in tables.values():
             table.insert(0, "replicate", self.replicate)
         return Results(
@@ -207,21 +206,27 @@ class Model(mesa.Model):
             seconds=dict(self._seconds),
         )
 
+    def _coverage(self) -> pd.DataFrame:
+        for intervention in self.interventions:
+            if isinstance(intervention, Campaign):
+                intervention.warn_if_idle()
+        last_year = self._simulation.spec.start + self._simulation.steps // self.steps_per_year
+        return coverage_table(self._programmes, until=last_year, scale=self.scale)
+
+    def _welcome(self, slots: np.ndarray) -> None:
+        for intervention in self.interventions:
+            if isinstance(intervention, Campaign):
+                intervention.welcome(slots)
+
     def _person(self, identifier: int) -> Person:
         if identifier not in self._persons:
             self._persons[identifier] = Person(self, identifier)
         return self._persons[identifier]
 
     def _collect(self) -> None:
-        negative, undiagnosed, diagnosed, aids = self._simulation.engine.by_status() * self.scale
-        with_hiv, infections = undiagnosed + diagnosed + aids, self._simulation.engine.incidence * self.scale
-        self._latest = dict(
-            zip(
-                _COLLECTED,
-                map(float, (self.year, negative + with_hiv, with_hiv, aids, infections)),
-                strict=True,
-            )
-        )
+        scale = self.scale
+        counts = [count * scale for count in self._simulation.engine.headcounts()]
+        self._latest = dict(zip(_COLLECTED, (self.year, *counts), strict=True))
         self.datacollector.collect(self)
 
 

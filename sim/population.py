@@ -8,13 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hivmix.agents.chance import uniforms
-from hivmix.agents.exposures import without_source
 from hivmix.agents.network import Network
 from hivmix.agents.people import (
     BORN,
-    DEGREE,
     DIAGNOSED,
-    HEADS,
     IDS_PER_GENERATION,
     NEGATIVE,
     NEVER,
@@ -38,11 +35,11 @@ class Population:
         self._simulation = simulation
 
     def __len__(self) -> int:
-        return int(self._simulation.engine.people.by_age[HEADS].sum())
+        return self._simulation.engine.headcounts()[0]
 
     def count(self, where: Any = None) -> int:
         """Return how many agents a selector picks."""
-        return int(self._simulation.engine.people.by_age[HEADS][self._cells(where)].sum())
+        return int(self._simulation.engine.people.heads[self._cells(where)].sum())
 
     def ids(self, where: Any = None) -> np.ndarray:
         """Return the identifiers of the people whom a selector picks."""
@@ -75,25 +72,22 @@ class Population:
 
     def degree(self, ids: ArrayLike, layers: str | Iterable[str] | None = None) -> np.ndarray:
         """Return each person's number of partnerships, in these lasting layers or in all."""
-        columns = [DEGREE + network.index for network in self._networks(layers)]
-        rows = self._simulation.engine.people.rows[self._simulation.slots_of(ids)]
-        return rows[:, columns].sum(axis=1, dtype=np.int64)
+        slots = self._simulation.slots_of(ids)
+        return sum((each.degree(slots) for each in self._networks(layers)), np.zeros(len(slots), np.int64))
 
     def partnerships(
         self, ids: ArrayLike | None = None, layers: str | Iterable[str] | None = None
     ) -> pd.DataFrame:
         """Return the partnerships under way, or those of some people. `a` is on a pair's first side."""
         simulation, networks = self._simulation, self._networks(layers)
-        parts = [network.partnerships.used for network in networks]
+        a, b = np.concatenate([np.zeros((0, 2), int), *(network.members for network in networks)]).T
+        start = np.concatenate([np.zeros(0, int), *(network.details["start"] for network in networks)])
+        layer = np.repeat(np.arange(len(networks)), [network.size for network in networks])
         if ids is not None:
-            chosen = np.zeros(len(simulation.engine.people.rows), bool)
+            chosen = np.zeros(simulation.engine.slots, bool)
             chosen[simulation.slots_of(ids)] = True
-            parts = [part[chosen[part["a"]] | chosen[part["b"]]] for part in parts]
-        a, b, start = (
-            np.concatenate([np.zeros(0, int), *(part[name] for part in parts)])
-            for name in ("a", "b", "start")
-        )
-        layer = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+            theirs = chosen[a] | chosen[b]
+            a, b, start, layer = a[theirs], b[theirs], start[theirs], layer[theirs]
         return pd.DataFrame(
             {
                 "layer": pd.Categorical.from_codes(
@@ -160,7 +154,7 @@ class Population:
         routes = self._simulation.spec.routes
         if route not in routes:
             raise InputError(f"There is no route called '{route}'. {suggest(route, routes)}")
-        self._simulation.engine.infect([without_source(self._simulation.slots_of(ids), routes.index(route))])
+        self._simulation.engine.introduce(self._simulation.slots_of(ids), routes.index(route))
 
     def _cells(self, where: Any) -> np.ndarray:
         return self._simulation.strata.mask(selector(where, self._simulation.spec.axes))

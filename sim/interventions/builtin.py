@@ -1,5 +1,6 @@
 """The one mechanism behind every intervention that a scenario can name."""
 
+import warnings
 from math import expm1, inf
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from hivmix.agents.people import STRATUM
 from hivmix.agents.storage import resized
+from hivmix.errors import InputWarning
 from hivmix.interventions.base import Intervention
 from hivmix.interventions.plans import cells_of, effects_of, named_plans, network_of
 from hivmix.interventions.programme import Programme
@@ -40,7 +42,8 @@ class Campaign(Intervention):
         self.programme = Programme(simulation, *self._effects())
         self.roster.waits_for_diagnosis = plan.tests is not None
         self._cells: tuple[np.ndarray, ...] = ()
-        self._coverage = 0.0
+        self._coverage, self._takes_newcomers = 0.0, False
+        self._has_found_anyone: bool | None = None  # until it has looked
         self._origins = np.zeros(0, np.uint16)  # [slot]: a member's stratum before they were moved
         self._interviewed = Roster(simulation, ())
 
@@ -80,20 +83,25 @@ class Campaign(Intervention):
 
     def welcome(self, slots: np.ndarray) -> None:
         """Give the people who arrive within a step their share, before they meet any risk."""
-        if (
-            self._coverage
-            and (self.plan.reach == "random" or self._coverage == 1)
-            and self.plan.reach != "tracing"
-        ):
+        if self._takes_newcomers:
             search = self._search()
             slots = search.who_may_join(slots)
             self._join(slots[search.queue(slots) < self._coverage])
 
     def finish(self, model: "Model") -> None:
         """Let everyone go, unless it is for life. It costs nothing more."""
-        self._coverage = self.programme.cost_per_year = 0.0
+        self._takes_newcomers, self.programme.cost_per_year = False, 0.0
         if not self.plan.for_life:
             self._leave(self.roster.members())
+
+    def warn_if_idle(self) -> None:
+        """Warn if it has looked for people and never found any, which the scenario alone cannot show."""
+        if self._has_found_anyone is False and not self.placebo:
+            message = (
+                f"The intervention '{self.name}' found nobody to cover. Check its `where`, "
+                "whether anyone is diagnosed if it needs that, or use more agents."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     def _fill_places(self, may_release: bool) -> None:
         plan, search, coverage = self.plan, self._search(), self._coverage
@@ -114,6 +122,9 @@ class Campaign(Intervention):
             placed = staying + len(joining) - len(released)
         self._leave(released)
         self._join(joining)
+        self._has_found_anyone = bool(self._has_found_anyone or eligible)
+        is_open_to_all = plan.reach == "random" or (coverage == 1 and plan.reach != "tracing")
+        self._takes_newcomers = is_open_to_all and not (plan.top_up and placed > round(coverage * eligible))
         members = staying + len(joining) - len(released) + len(survey.outside) * plan.for_life
         self.programme._tally = {
             "members": members,

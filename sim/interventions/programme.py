@@ -1,7 +1,8 @@
 """The people whom an intervention covers, and its yearly accounts."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from math import nan
 
 import numpy as np
@@ -53,10 +54,19 @@ class Programme:
         self._roster.leave(self._roster.members_among(self._simulation.slots_of(ids)))
 
 
-def make_up_accounts(programme: Programme, year: int) -> None:
-    """Add to a year's accounts the step that is about to be taken."""
+@contextmanager
+def keeping_accounts(programmes: Collection[Programme], year: int) -> Iterator[None]:
+    """Add a step to a year's accounts: the members as it begins, and all who join before it ends."""
+    for programme in programmes:
+        programme._tally = programme._tally or {"members": len(programme._roster.members())}
+    yield
+    for programme in programmes:
+        _make_up_accounts(programme, year)
+
+
+def _make_up_accounts(programme: Programme, year: int) -> None:
     roster, steps_per_year = programme._roster, programme._simulation.spec.steps_per_year
-    tally, programme._tally = programme._tally or {"members": len(roster.members())}, {}
+    tally, programme._tally = programme._tally, {}
     if not any(tally.values()) and not roster.enrolled:
         return
     covered = tally.pop("members") / steps_per_year

@@ -8,8 +8,8 @@ import numpy as np
 
 from hivmix.agents.chance import uniforms
 from hivmix.agents.network import Network
-from hivmix.agents.people import BORN, DEGREE, STRATUM, VACANT
-from hivmix.agents.sampling import chances, sample
+from hivmix.agents.people import BORN, STRATUM, VACANT
+from hivmix.agents.sampling import sample
 from hivmix.interventions.roster import MEMBER, NOBODY, UNREACHED, Roster, know_their_status, living_with_hiv
 from hivmix.simulation import Simulation
 
@@ -84,7 +84,7 @@ class Search:
         chosen[slots] = True
         found = [NOBODY]
         for network in self._networks():
-            a, b = network.partnerships.used["a"], network.partnerships.used["b"]
+            a, b = network.members.T
             found += [b[chosen[a]], a[chosen[b]]]
         return self.who_may_join(np.unique(np.concatenate(found)))
 
@@ -98,7 +98,7 @@ class Search:
     def some(self, cells: np.ndarray, chance: float, purpose: str) -> np.ndarray:
         """Return people from these cells, each with this chance."""
         engine = self.simulation.engine
-        table = chances(cells * float(min(chance, 1)))
+        table = cells * float(min(chance, 1))
         return sample(engine.people, engine.threads, table, engine.key(purpose, self.name))
 
     def queue(self, slots: np.ndarray) -> np.ndarray:
@@ -111,15 +111,14 @@ class Search:
 
     def degree(self, slots: np.ndarray) -> np.ndarray:
         """Return each person's number of partners."""
-        rows = self.simulation.engine.people.rows
-        return sum((rows[slots, DEGREE + each.index] for each in self._networks()), np.zeros(len(slots)))
+        return sum((each.degree(slots) for each in self._networks()), np.zeros(len(slots)))
 
     def _networks(self) -> list[Network]:
         return [each for each in self.simulation.engine.networks if each.layer.name in self.layers]
 
     def _links(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each partnership's two people, once each way round."""
-        a, b = ([network.partnerships.used[side] for network in self._networks()] for side in "ab")
+        a, b = ([network.members[:, side] for network in self._networks()] for side in (0, 1))
         return np.concatenate([*a, *b]), np.concatenate([*b, *a])
 
 

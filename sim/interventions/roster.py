@@ -7,7 +7,7 @@ import numpy as np
 
 from hivmix.agents.chance import uniform
 from hivmix.agents.compiling import kernel, wide
-from hivmix.agents.people import DIAGNOSED, HEADS, NEVER, SLOT, STRATUM, VACANT, People, cell_of, id_of
+from hivmix.agents.people import DIAGNOSED, SLOT, STRATUM, VACANT, People, cell_of, id_of
 from hivmix.agents.storage import resized
 from hivmix.interventions.influence import Influence
 from hivmix.rulebook.effects import Effects
@@ -62,8 +62,7 @@ def _survey(
 
 def living_with_hiv(simulation: Simulation) -> np.ndarray:
     """Return the slots of everyone who has HIV, with no look at anyone else."""
-    log, living = simulation.engine.log.rows, simulation.engine.living.used
-    return log["slot"][living[log["died"][living] == NEVER]]
+    return simulation.engine.people.cases["slot"][: simulation.engine.with_hiv].copy()
 
 
 def know_their_status(simulation: Simulation, slots: np.ndarray) -> np.ndarray:
@@ -119,7 +118,7 @@ class Roster:
         members, could_not_join, lapsed, leaving, coming = _survey(
             people, self._with_room(), among, size, joins, stays, key, share, outside, due
         )
-        eligible = int(people.by_age[HEADS][joins].sum()) + could_not_join
+        eligible = int(people.heads[joins].sum()) + could_not_join
         return Survey(eligible, members, lapsed, outside[:leaving], due[:coming])
 
     def join(self, slots: np.ndarray) -> None:

@@ -1,0 +1,1 @@
+"""Variants against a base, on paired seeds."""

@@ -1,0 +1,104 @@
+"""Running a base and its variants on paired seeds."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any
+
+from hivmix.errors import InputError
+from hivmix.experiments.comparison.effects import Comparison
+from hivmix.experiments.comparison.pairing import BASE, Arm, check_pairing, paired_runs
+from hivmix.experiments.jobs import Task, code_key, content_key
+from hivmix.experiments.lab import Lab, scenario_key
+from hivmix.interventions.base import Intervention
+from hivmix.interventions.plans import check_plans
+from hivmix.model import own_copy
+from hivmix.scenario.scenario import Scenario, ScenarioLike, prepared, spec_of
+
+_DEFAULT_REPLICATES = 10
+
+
+def compare(
+    base: ScenarioLike,
+    variants: Mapping[str, Any] | Iterable[Any],
+    *,
+    interventions: Iterable[Intervention] = (),
+    discount: float = 0.0,
+    lab: Lab | None = None,
+    **choices: Any,
+) -> Comparison:
+    """Find what each variant changes. Every run is the same as `hivmix.run` would give for that scenario.
+
+    Args:
+        base: A bundled name, a YAML path, a mapping or a `Scenario`. Its seed and replicates serve for all,
+            with 10 replicates if it asks for none.
+        variants: A list of them, or a mapping from their names. Each is a scenario; a mapping of dotted keys
+            to change in the base; or an intervention of your own, or a list of them, to add to the base.
+        interventions: Your own, which act in the base and in every variant.
+        discount: The yearly rate at which costs and gains are discounted, as in 0.03.
+        lab: A study's `Lab`, in place of `choices`.
+        **choices: Any of `Lab`'s: `replicates`, `agents`, `seed`, `workers`, `cluster` and so on.
+    """
+    if not 0 <= discount < 1:
+        raise InputError(f"The discount is a yearly rate from 0 to 1, such as 0.03, not {discount:g}.")
+    if lab and choices:
+        raise InputError(f"Give either a lab or its choices, not both: {', '.join(choices)}.")
+    lab, written, common = lab or Lab(**choices), prepared(base), list(map(own_copy, interventions))
+    ready = lab.prepare(
+        written, replicates=None if "replicates" in written.to_dict() else _DEFAULT_REPLICATES
+    )
+    spec, arms = spec_of(ready), {}
+    check_plans(ready)
+    for name, given in _named(variants).items():
+        arm = _arm(given, ready, lab)
+        check_pairing(ready, name, arm.scenario)
+        arms[name] = arm if spec.draws else arm.against(ready)
+
+    scenarios = {BASE: ready} | {name: arm.scenario for name, arm in arms.items()}
+    workers, threads = lab.share_cores(scenarios.values(), runs=spec.replicates)
+    key = content_key(
+        [(name, scenario_key(each)) for name, each in scenarios.items()],
+        code_key((common, [arm.added for arm in arms.values()])),
+    )
+    tasks = [
+        Task(f"{key}-{replicate}", {"replicate": replicate}, (ready, arms, common, replicate, threads))
+        for replicate in range(spec.replicates)
+    ]
+    outcomes = lab.map(paired_runs, tasks, workers=workers)
+    tables = {name: outcomes.table(name) for name in ("counts", "coverage", "reached")}
+    for table in tables.values():
+        table.insert(0, "scenario", table.pop("scenario"))
+    return Comparison(scenarios, **tables, discount=discount)
+
+
+def _named(variants: Any) -> dict[str, Any]:
+    if isinstance(variants, Mapping) and "extends" not in variants:
+        named = {str(name): given for name, given in variants.items()}
+        if BASE in named:
+            raise InputError(f"The name '{BASE}' is for the base. Give that variant another.")
+    else:
+        named = {}
+        is_one = isinstance(variants, str | PathLike | Mapping | Scenario | Intervention)
+        for given in [variants] if is_one else variants:
+            if isinstance(given, str | PathLike | Scenario):
+                name = stem = (given := prepared(given)).name
+            else:
+                name = stem = type(given).__name__ if isinstance(given, Intervention) else "variant"
+            copies = 1
+            while name in named or name == BASE:
+                name = f"{stem} {(copies := copies + 1)}"
+            named[name] = given
+    if not named:
+        raise InputError("There is no variant to compare with the base.")
+    return named
+
+
+def _arm(given: Any, base: Scenario, lab: Lab) -> Arm:
+    if isinstance(given, Intervention | list | tuple):
+        return Arm(base, tuple(map(own_copy, [given] if isinstance(given, Intervention) else given)))
+    if isinstance(given, Mapping) and "extends" not in given and not {"start", "population"} <= given.keys():
+        variant = base.with_settings(given)
+    elif isinstance(given, str | PathLike | Mapping | Scenario):
+        variant = lab.prepare(given)
+    else:
+        raise InputError(f"A variant is a scenario, a mapping of changes or an intervention, not {given!r}.")
+    return Arm(prepared(variant, seed=spec_of(base).seed, replicates=spec_of(base).replicates))

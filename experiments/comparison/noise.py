@@ -1,0 +1,52 @@
+"""What paired replicates can and cannot tell."""
+
+from math import ceil, inf, nan, sqrt
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+_POWER = 0.8
+
+
+def verdict(differences: pd.Series, low: float, high: float) -> str:
+    """Say what a difference's interval shows."""
+    if not differences.any():
+        return "identical"
+    return "lower" if high < 0 else "higher" if low > 0 else "unclear"
+
+
+def replicates_needed(differences: pd.Series) -> float:
+    """Return the replicates whose interval would exclude 0 four times in five, if the mean is as it seems."""
+    if len(differences) < 2 or not differences.mean():
+        return nan
+    noise = float(differences.std() / abs(differences.mean()))
+
+    def enough(count: int) -> bool:
+        return bool(sqrt(count) >= noise * (stdtrit(count - 1, 0.975) + stdtrit(count - 1, _POWER)))
+
+    count = max(ceil((2.8 * noise) ** 2), 2)  # the normal distribution's answer, a little short
+    while not enough(count):
+        count += max(count // 100, 1)
+    return count
+
+
+def ratio_of_means(top: pd.Series, bottom: pd.Series) -> tuple[float, float, float]:
+    """Return a ratio of paired means and Fieller's 95% interval, for a bottom that should be positive.
+
+    If the bottom cannot be told from 0, the interval has no upper end. If it is negative, there is no ratio.
+    """
+    count, x, y = len(top), float(bottom.mean()), float(top.mean())
+    if x <= 0:
+        return nan, nan, nan
+    if count < 2:
+        return y / x, nan, nan
+    (xx, xy), (_, yy) = np.cov(bottom, top) / count * stdtrit(count - 1, 0.975) ** 2
+    a, b, c = x * x - xx, x * y - xy, y * y - yy
+    if b * b - a * c < 0 and a <= 0:
+        return y / x, -inf, inf
+    root = sqrt(max(b * b - a * c, 0))
+    low = (b - root) / a if a else c / (2 * b)
+    if a > 0:
+        return y / x, low, (b + root) / a
+    return (y / x, low, inf) if low <= y / x else (y / x, -inf, (b + root) / a)

@@ -1,0 +1,75 @@
+"""How does a treatment that postpones AIDS bend the curve of cases?
+
+Bloom and Glied's San Francisco cohort, with no infections after 1987. AZT cuts the hazard of AIDS to a third,
+and reaches 7% of people with HIV in 1987 and 73% from 1989. Cases dip, and later exceed the untreated ones.
+"""
+
+import pandas as pd
+
+from hivmix import charts
+from hivmix.aggregate import bloom_glied
+from hivmix.experiments import Estimate, Exhibit, Findings, Lab, compare
+
+PEOPLE = 100_000
+INFECTIONS = bloom_glied.cohort_infections("hbm").loc[:1987] / 100 * PEOPLE
+CURVE = bloom_glied.INCUBATION
+COHORT = {
+    "start": 1977,
+    "end": 2015,
+    "agents": PEOPLE,
+    "population": {"size": PEOPLE},
+    "outside": {
+        "given": {"count": {int(year): float(count) for year, count in INFECTIONS.items()} | {1988: 0}}
+    },
+    "clocks": {"aids": {"type": "weibull", "median": CURVE.median, "shape": CURVE.shape}},
+}
+
+
+def study(lab: Lab) -> Findings:
+    """Run the cohort with and without AZT, beside the aggregate model of the same."""
+    found = compare(COHORT, {"azt": {"interventions": [{"type": "azt", "start": 1987}]}}, lab=lab)
+    runs = found.counts.pivot_table("new_aids_cases", "year", ["scenario", "replicate"], aggfunc="sum").iloc[
+        1:
+    ]
+    formula = bloom_glied.Treatment().project(
+        INFECTIONS, start=1978, until=int(runs.index[-1]), timing="uniform"
+    )
+    names = {"base": "untreated", "azt": "treated"}
+    cases = pd.DataFrame(
+        [(names[name], year, *Estimate.of(row)) for name in names for year, row in runs[name].iterrows()],
+        columns=["cohort", "year", "new_aids_cases", "low", "high"],
+    )
+    expected = formula.melt("year", list(names.values()), "cohort", "aggregate")
+    cases = cases.merge(expected, on=["cohort", "year"])
+    change = found.by("year").query("measure == 'new_aids_cases'").drop(columns=["scenario", "measure"])
+
+    dip = change["year"][change["difference"].idxmin()]
+    fall = Estimate.change(runs["azt"].loc[dip], runs["base"].loc[dip])
+    above = change[(change["year"] > dip) & (change["difference"] > 0)]
+    rebound = "Cases are still no higher than without it when the run ends."
+    if len(above):
+        returned = above["difference"].sum() / -change["difference"].clip(upper=0).sum()
+        rebound = (
+            f"From {above['year'].min()} there are more cases than without it, "
+            f"and by {runs.index[-1]} these make up {returned:.0%} of those put off."
+        )
+    return Findings(
+        f"The dip is deepest in {dip}, when AZT changes cases by {fall:+.1%}. {rebound}",
+        [
+            Exhibit(
+                name="cases",
+                heading=f"New AIDS cases in a cohort of {PEOPLE:,}",
+                table=cases,
+                figure=charts.lines(
+                    cases, x="year", y="new_aids_cases", series="cohort", band=("low", "high")
+                ),
+                text="Means of the agents' replicates. The column aggregate is the same by formula.",
+            ),
+            Exhibit(
+                name="difference",
+                heading="Cases with AZT, less those without",
+                table=change,
+                figure=charts.lines(change, x="year", y="difference", band=("low", "high")),
+            ),
+        ],
+    )

@@ -1,0 +1,47 @@
+import runpy
+from math import sqrt
+
+import pytest
+
+from hivmix.experiments import Lab, study
+from hivmix.experiments.catalogue import study_path
+
+ALONE = {"workers": 1, "threads": 1}
+
+
+def test_azt_dips_and_rebounds_as_the_aggregate_model_does():
+    findings = study("azt", replicates=2, until=2000, **ALONE)
+    cases = findings.tables["cases"].query("aggregate > 1000")
+    assert (
+        (cases["new_aids_cases"] - cases["aggregate"]).abs() < 4.5 * (cases["aggregate"] / 2) ** 0.5
+    ).all()
+    change = findings.tables["difference"].set_index("year")["difference"]
+    assert (change.loc[:1986] == 0).all()
+    assert (change.loc[1988:1993] < 0).all()
+    assert (change.loc[1996:] > 0).all()
+
+
+def test_halving_needle_sharing_gives_table_20_and_its_reversal():
+    parts = runpy.run_path(str(study_path("behaviour-change")))
+    for label in set(parts["CHANGES"]) - {parts["NEEDLES"]}:
+        del parts["CHANGES"][label]
+    found = parts["under_his_assumptions"](Lab(agents=2_000_000, replicates=3, **ALONE))
+    _, yearly = parts["reductions"]({"agents": found})
+    falls = yearly.query("measure == 'new_infections'").pivot(
+        index="year", columns="model", values="percent_lower"
+    )
+    infected_in_1989 = 3 * 126_694 / 177e6 * 2e6
+    margin = 4 * 50 / sqrt(infected_in_1989)  # each infection is averted with a chance of about a half
+    assert falls.loc[1989, "agents"] == pytest.approx(falls.loc[1989, parts["PRINTED"]], abs=margin)
+    assert (falls.loc[:1991] > 0).all(axis=None)
+    assert (falls.loc[1995:1997] < 0).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
+def test_targeting_gives_each_way_the_same_places():
+    findings = study("targeting", agents=60_000, replicates=2, until=1989, set={"steps_per_year": 4}, **ALONE)
+    covered = findings.tables["averted"].set_index("reach")["person_years_covered"]
+    assert covered[["by degree", "through peers"]].tolist() == pytest.approx(
+        [covered["at random"]] * 2, rel=0.01
+    )
+    assert 0 < covered["by tracing"] < 1.01 * covered["at random"]
