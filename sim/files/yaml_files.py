@@ -217,6 +217,8 @@ class _Reader:
         line = min(error.problem_mark.line + 1, len(lines)) if error.problem_mark else 1
         if re.match(r"[ -]*\t", lines[line - 1]):
             return self.error(line, "this is indented with a tab. Use spaces.")
+        if lines[line - 1].startswith("```"):
+            return self.error(line, "remove the lines of ```, which are no part of YAML.")
         if pasted := re.search(r"(?m)^[ -]*\w+:\xa0", "\n".join(lines[:line])):
             line = self.text.count("\n", 0, pasted.end()) + 1
             return self.error(line, "a non-breaking space follows the colon. Use an ordinary space.")

@@ -116,7 +116,7 @@ def _advice(error: ErrorDetails, path: KeyPath) -> str:
         return "Write numbers as 0.5 and 1_000."
     if isinstance(given, str) and given.lower().endswith((".csv", ".xlsx")):
         return f"A table is given as {{csv: {given}}}."
-    if isinstance(given, str) and kind == "float_type" and re.fullmatch(r"[-+]?[.\d]+", given):
+    if isinstance(given, str) and kind in ("float_type", "int_type") and re.fullmatch(r"[-+]?[.\d]+", given):
         return "Write a number with no quotation marks and no leading zero."
     if kind == "less_than_equal" and error["ctx"]["le"] == 1 and 2 <= given <= 100:
         return f"A percentage is written {given:g}%."

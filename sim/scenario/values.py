@@ -134,7 +134,7 @@ def known_level(axes: Axes, axis: str, level: Any, *path: str | int) -> str:
     if axis not in axes:
         raise ScenarioError(f"people have no '{axis}'. {suggest(axis, [*axes, 'age'])}", *path)
     if (name := as_name(level)) not in axes[axis]:
-        raise ScenarioError(f"there is no {axis} called '{name}'. {suggest(str(name), axes[axis])}", *path)
+        raise ScenarioError(f"there is no {axis} called {name!r}. {suggest(str(name), axes[axis])}", *path)
     return name
 
 
