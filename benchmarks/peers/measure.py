@@ -8,23 +8,20 @@
 
 import argparse
 import contextlib
-import gc
 import json
-import re
 import sys
 from collections.abc import Callable
 from importlib.metadata import version
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import starsim as ss
 import starsim.library
+from memory import peak_memory, restart_peak_memory
 
 YEARS = 20
 STEPS_PER_YEAR = 12
 WARM_UP_AGENTS = 2_000
-THIS_PROCESS = Path("/proc/self")
 
 
 def starsim_job(**settings: Any) -> ss.Sim:
@@ -110,22 +107,6 @@ def measure(peer: str, agents: int, seed: int) -> dict[str, Any]:
         "new_partnerships_per_person_year": 2 * census.partnerships_formed / person_years,
         "final_prevalence": float(sim.results.hiv.prevalence[-1]),
     }
-
-
-def restart_peak_memory() -> int | None:
-    """Forget the peak so far, which compiling set, and return the bytes in use. None except on Linux."""
-    gc.collect()
-    try:
-        (THIS_PROCESS / "clear_refs").write_text("5")
-    except OSError:
-        return None
-    return peak_memory()
-
-
-def peak_memory() -> int:
-    """Return the most bytes that this process has had resident."""
-    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", (THIS_PROCESS / "status").read_text())
-    return 1024 * int(kilobytes)
 
 
 def main() -> None:

@@ -174,7 +174,8 @@ def _listed(folder: Path) -> set[str]:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Give a new file, which takes the place of `path` only if the block succeeds."""
     partial = path.with_name(f".{path.name}.partial-{secrets.token_hex(4)}")
     try:
         with partial.open("xb") as stream:
@@ -188,7 +189,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def write_file(path: str | PathLike[str], content: str | bytes) -> None:
     """Write a file whole or not at all. Text is UTF-8, with its line ends untouched."""
-    with _replacing(Path(path)) as stream:
+    with replacing(Path(path)) as stream:
         stream.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
 
 
@@ -211,7 +212,7 @@ def write_csv(path: str | PathLike[str], table: pd.DataFrame) -> None:
             labels.update(spellings)
             cells[position] = pd.Series([spellings.get(v, v) for v in column], column.index, dtype=object)
     text = "".join(labels)
-    with _replacing(Path(path)) as stream:
+    with replacing(Path(path)) as stream:
         cells.to_csv(
             stream,
             header=header,
