@@ -26,4 +26,8 @@ def study_path(name: str | PathLike[str]) -> Path:
 
 def title_of(path: Path) -> str:
     """Return the first line of a study's docstring."""
-    return (ast.get_docstring(ast.parse(path.read_bytes())) or path.stem).splitlines()[0].rstrip(".")
+    try:
+        docstring = ast.get_docstring(ast.parse(path.read_bytes()))
+    except SyntaxError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}.") from None
+    return (docstring or path.stem).splitlines()[0].rstrip(".")

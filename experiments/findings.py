@@ -1,8 +1,9 @@
 """What a study found, and running one."""
 
+import re
 import runpy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,14 @@ import pandas as pd
 
 from hivmix.errors import InputError
 from hivmix.experiments.catalogue import study_path
+from hivmix.experiments.jobs import Failure
 from hivmix.experiments.lab import Lab
+from hivmix.intervals import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+__all__ = ["Estimate", "Exhibit", "Findings", "study"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,13 +39,28 @@ class Exhibit:
     figure: "Figure | None" = None
     text: str = ""
 
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w .-]*", self.name):
+            raise InputError(f"An exhibit's name becomes a file's, so it cannot be '{self.name}'.")
+
 
 @dataclass(frozen=True)
 class Findings:
-    """A sentence computed from a study's results, and the evidence, most important first."""
+    """What a study or a sweep found.
+
+    Attributes:
+        sentence: The result, computed from the runs.
+        exhibits: The evidence, most important first.
+        failures: The runs that failed, and so are not in the evidence. A study need not give them.
+    """
 
     sentence: str
     exhibits: Sequence[Exhibit]
+    failures: Sequence[Failure] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.tables) < len(self.exhibits):
+            raise InputError("Each exhibit needs a name of its own.")
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -58,6 +78,6 @@ def study(name: str | PathLike[str], **choices: Any) -> Findings:
     path = study_path(name)
     if not callable(function := runpy.run_path(str(path)).get("study")):
         raise InputError(f"{path} has no function called study. Copy one with: hivmix study NAME --source.")
-    if not isinstance(findings := function(Lab(**choices)), Findings):
+    if not isinstance(findings := function(lab := Lab(**choices)), Findings):
         raise InputError(f"The study function in {path} must return Findings, not {type(findings).__name__}.")
-    return findings
+    return replace(findings, failures=lab.failures)

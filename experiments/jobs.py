@@ -3,9 +3,11 @@
 Ensembles, sweeps, comparisons and calibration all run this way.
 """
 
+import builtins
 import dataclasses
 import hashlib
 import json
+import re
 import threading
 import traceback
 import warnings
@@ -15,16 +17,18 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, Self
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
 from hivmix.errors import InputError, InputWarning
 from hivmix.experiments.pools import Pool, open_pool
-from hivmix.experiments.store import Store, Tables, pack
+from hivmix.experiments.store import Caution, Store, Tables, pack
 
-__all__ = ["Failure", "Outcomes", "Runner", "Task", "content_key", "run_tasks"]
+__all__ = ["Failure", "Outcomes", "Runner", "Task", "code_key", "content_key", "run_tasks"]
 
 _MOST_FAILURES_SHOWN = 10
+_ROWS_IN_A_BATCH = 20_000
 
 # Neither catching warnings nor numba's default threading is safe on two threads of one process.
 _ONE_AT_A_TIME = threading.RLock()
@@ -78,15 +82,37 @@ class Outcomes:
     def __iter__(self) -> Iterator[tuple[Mapping[str, Any], Tables]]:
         return ((parameters, self._store.load(name)) for parameters, name in self._finished)
 
+    @property
+    def titles(self) -> list[str]:
+        """The names of the first result's tables."""
+        return self._store.titles(self._finished[0][1]) if self._finished else []
+
+    def split(self, parameter: str) -> dict[Any, "Outcomes"]:
+        """Return the finished tasks for each value of a parameter."""
+        parts: dict[Any, Outcomes] = {}
+        for task in self._finished:
+            parts.setdefault(task[0][parameter], Outcomes([], 0, [], self._store))._finished.append(task)
+        return parts
+
     def table(self, name: str) -> pd.DataFrame:
         """Stack one table from every result, with the task's parameters as its first columns."""
         parts = []
-        for parameters, tables in self:
-            part = tables[name]
+        for parameters, file in self._finished:
+            part = self._store.load(file, name)[name]
             for key in reversed([key for key in parameters if key not in part.columns]):
                 part.insert(0, key, [parameters[key]] * len(part))
             parts.append(part)
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+    def batches(self, name: str) -> Iterator[pd.DataFrame]:
+        """Give one table of every result, a few results at a time, without the tasks' parameters."""
+        parts, rows = [], 0
+        for number, (_, file) in enumerate(self._finished, 1):
+            parts.append(self._store.load(file, name)[name])
+            rows += len(parts[-1]) + 200  # even an empty table takes room
+            if rows >= _ROWS_IN_A_BATCH or number == len(self):
+                yield pd.concat(parts, ignore_index=True)
+                parts, rows = [], 0
 
 
 class Runner:
@@ -166,6 +192,15 @@ def content_key(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=_as_plain_data).encode()).hexdigest()
 
 
+def code_key(code: object) -> str:
+    """Hash functions, and instances of classes, so that a script's next run finds the same key."""
+    pickled = cloudpickle.dumps(code)
+    # Cloudpickle tags each class that a script defined with a random name, new in each process.
+    for tag in list(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):
+        pickled = pickled.replace(tag.encode(), b"")
+    return content_key(pickled)
+
+
 def _as_plain_data(value: Any) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -194,13 +229,9 @@ def _attempt(function: Callable[[Any], Tables], argument: object) -> bytes | _Fa
         with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
             tables = function(argument)
-        cautions = []
-        for each in caught:
-            if issubclass(each.category, InputWarning):
-                cautions.append(str(each.message))
-            else:
-                warnings.showwarning(each.message, each.category, each.filename, each.lineno)
-        return pack(tables, list(dict.fromkeys(cautions)))
+        return pack(
+            tables, list(dict.fromkeys((each.category.__name__, str(each.message)) for each in caught))
+        )
     except InputError as error:
         return _Fault(str(error), traceback.format_exc(), is_bad_input=True)
     except Exception as error:
@@ -219,7 +250,7 @@ class _Job:
         self.retried: set[str] = set()
         self.started: set[str] = set()
         self.faults: dict[str, _Fault] = {}
-        self.cautions: set[str] = set()
+        self.cautions: set[Caution] = set()
         self.resumed = 0
 
     @property
@@ -261,10 +292,12 @@ class _Job:
             self.submit(name, task)
 
     def repeat_cautions(self, name: str) -> None:
-        for caution in self.store.cautions(name):
-            if caution not in self.cautions:
-                self.cautions.add(caution)
-                warnings.warn(caution, InputWarning, stacklevel=2)
+        for category, message in self.store.cautions(name):
+            # A sweep's runs may each give one warning with other figures in it.
+            if (kind := (category, re.sub(r"\b\d[\d.,e+-]*", "0", message))) not in self.cautions:
+                self.cautions.add(kind)
+                known = {**vars(builtins), "InputWarning": InputWarning}
+                warnings.warn(message, known.get(category, UserWarning), stacklevel=2)
 
     def outcomes(self) -> Outcomes:
         finished = [(parameters, name) for parameters, name in self.order if name not in self.faults]

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from typing import Any, TypeVar
 
-import cloudpickle
 import pandas as pd
 
 from hivmix.capacity import runs_that_fit, usable_cores
-from hivmix.experiments.jobs import Outcomes, Task, content_key, run_tasks
+from hivmix.errors import InputError
+from hivmix.experiments.jobs import Failure, Outcomes, Task, code_key, content_key, run_tasks
 from hivmix.experiments.store import Tables
 from hivmix.interventions.base import Intervention
 from hivmix.model import Model
-from hivmix.results import Results, stacked, tables_of
+from hivmix.results import Results, tables_of
 from hivmix.runner import seeded
 from hivmix.scenario.scenario import Scenario, ScenarioLike, spec_of
 
@@ -35,6 +36,7 @@ class Lab:
         cluster: The address of a Dask scheduler, whose workers are used instead.
         store: A folder that keeps each finished run, so that the same call resumes.
         progress: Called with the runs done and their total.
+        failures: The runs that have failed so far, each with its parameters.
     """
 
     agents: int | str | None = None
@@ -47,6 +49,7 @@ class Lab:
     cluster: str | None = None
     store: str | PathLike[str] | None = None
     progress: Callable[[int, int], None] | None = None
+    failures: list[Failure] = field(default_factory=list, init=False, repr=False, compare=False)
 
     def prepare(
         self, scenario: ScenarioLike, *, agents: int | str | None = None, replicates: int | None = None
@@ -69,33 +72,31 @@ class Lab:
         replicates: int | None = None,
         interventions: Iterable[Intervention] = (),
     ) -> dict[Label, Results]:
-        """Run each scenario's replicates, and return its results under the same label."""
-        ready = {
-            label: self.prepare(each, agents=agents, replicates=replicates)
-            for label, each in scenarios.items()
-        }
-        total, own = sum(spec_of(each).replicates for each in ready.values()), list(interventions)
-        workers, threads = self.share_cores(ready.values(), runs=total)
-        # The number of replicates is no part of a run, so asking for more takes up those that are finished.
-        jobs = {
-            label: content_key(each.to_dict() | {"replicates": None}, cloudpickle.dumps(own))
-            for label, each in ready.items()
-        }
-        tasks = (
-            Task(
-                f"{jobs[label]}-{replicate}",
-                {"scenario": label, "replicate": replicate},
-                (each, replicate, own, threads),
-            )
-            for label, each in ready.items()
-            for replicate in range(spec_of(each).replicates)
-        )
-        runs: dict[Label, list[Results]] = {}
-        for parameters, tables in self.map(_replicate, tasks, total=total, workers=workers):
-            runs.setdefault(parameters["scenario"], []).append(
-                _unpacked(tables, ready[parameters["scenario"]])
-            )
-        return {label: stacked(each, ready[label]) for label, each in runs.items()}
+        """Run each scenario's replicates, and return its results under the same label.
+
+        A run that fails is warned of and left out. If all of a scenario's do, that is an error.
+        """
+        ready = self._prepare_each(scenarios, agents, replicates)
+        runs = self._replicate(ready, _standard_tables, list(interventions))
+        return {label: _stored_results(runs[label], ready[label]) for label in ready}
+
+    def measure(
+        self,
+        scenarios: Mapping[Label, ScenarioLike],
+        function: Callable[[Model], Mapping[str, Any]],
+        *,
+        agents: int | str | None = None,
+        replicates: int | None = None,
+        interventions: Iterable[Intervention] = (),
+    ) -> dict[Label, pd.DataFrame]:
+        """Like `run`, for figures that the standard tables lack.
+
+        `function` is given each replicate's new `Model`, runs it, and returns numbers by name.
+        Each scenario's table has a row for each replicate, and a column for each name.
+        """
+        ready = self._prepare_each(scenarios, agents, replicates)
+        runs = self._replicate(ready, partial(_own_figures, function), list(interventions))
+        return {label: pd.concat(runs[label].batches("figures")).set_index("replicate") for label in ready}
 
     def map(
         self,
@@ -107,7 +108,7 @@ class Lab:
     ) -> Outcomes:
         """Call any function that returns tables, once for each task."""
         workers = 1 if self.cluster else self.workers or workers or usable_cores()
-        return run_tasks(
+        outcomes = run_tasks(
             function,
             tasks,
             workers=workers,
@@ -116,6 +117,8 @@ class Lab:
             progress=self.progress,
             total=total,
         )
+        self.failures.extend(outcomes.failures)
+        return outcomes
 
     def share_cores(self, scenarios: Iterable[Scenario], *, runs: int) -> tuple[int, int]:
         """Return the local workers, and the threads for each run of these scenarios."""
@@ -125,19 +128,69 @@ class Lab:
         workers = self.workers or max(min(cores // (self.threads or 1), runs, fit), 1)
         return workers, self.threads or max(cores // min(workers, runs), 1)
 
+    def _prepare_each(
+        self, scenarios: Mapping[Label, ScenarioLike], agents: int | str | None, replicates: int | None
+    ) -> dict[Label, Scenario]:
+        if not scenarios:
+            raise InputError("There are no scenarios to run.")
+        return {
+            label: self.prepare(each, agents=agents, replicates=replicates)
+            for label, each in scenarios.items()
+        }
 
-def _replicate(argument: tuple[Scenario, int, list[Intervention], int]) -> Tables:
-    scenario, replicate, interventions, threads = argument
-    results = (
-        Model(scenario, replicate=replicate, interventions=interventions, threads=threads).run().results()
-    )
+    def _replicate(
+        self, ready: Mapping[Label, Scenario], read: Callable[[Model], Tables], own: list[Intervention]
+    ) -> dict[Label, Outcomes]:
+        total, code = sum(spec_of(each).replicates for each in ready.values()), code_key((read, own))
+        workers, threads = self.share_cores(ready.values(), runs=total)
+        keys = {label: content_key(scenario_key(each), code) for label, each in ready.items()}
+        tasks = (
+            Task(
+                f"{keys[label]}-{replicate}",
+                {"scenario": label, "replicate": replicate},
+                (each, replicate, own, threads, read),
+            )
+            for label, each in ready.items()
+            for replicate in range(spec_of(each).replicates)
+        )
+        outcomes = self.map(_one_replicate, tasks, total=total, workers=workers)
+        runs = outcomes.split("scenario")
+        for failure in outcomes.failures:
+            if (label := failure.parameters["scenario"]) not in runs:
+                raise ChildProcessError(f"No run of {label!r} succeeded. {failure}")
+        return runs
+
+
+def scenario_key(scenario: Scenario) -> str:
+    """Return a key that ignores the number of replicates, so that asking for more reuses those finished."""
+    return content_key({key: value for key, value in scenario.to_dict().items() if key != "replicates"})
+
+
+def _one_replicate(
+    argument: tuple[Scenario, int, list[Intervention], int, Callable[[Model], Tables]],
+) -> Tables:
+    scenario, replicate, interventions, threads, read = argument
+    return read(Model(scenario, replicate=replicate, interventions=interventions, threads=threads))
+
+
+def _standard_tables(model: Model) -> Tables:
+    results = model.run().results()
     about = {"agents": results.agents, "scale": results.scale, **results.seconds}
     return {**tables_of(results), "about": pd.DataFrame([about])}
 
 
-def _unpacked(tables: Tables, scenario: Scenario) -> Results:
-    tables = dict(tables)
-    about: dict[Any, Any] = tables.pop("about").to_dict("records")[0]
+def _own_figures(function: Callable[[Model], Mapping[str, Any]], model: Model) -> Tables:
+    if not isinstance(figures := function(model), Mapping):
+        raise InputError(f"A function that measures a run must return a dict, not {type(figures).__name__}.")
+    return {"figures": pd.DataFrame([{**figures, "replicate": model.replicate}])}
+
+
+def _stored_results(runs: Outcomes, scenario: Scenario) -> Results:
+    about = pd.concat(runs.batches("about"))
     return Results(
-        tables, scenario=scenario, agents=about.pop("agents"), scale=about.pop("scale"), seconds=about
+        {name: partial(runs.batches, name) for name in runs.titles if name != "about"},
+        scenario=scenario,
+        agents=int(about.pop("agents").iloc[0]),
+        scale=float(about.pop("scale").iloc[0]),
+        seconds={str(part): float(seconds.sum()) for part, seconds in about.items()},
     )

@@ -8,7 +8,8 @@ import tempfile
 import weakref
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -20,12 +21,13 @@ from hivmix.errors import InputError
 from hivmix.files.output import write_file
 
 Tables = dict[str, pd.DataFrame]
+Caution = tuple[str, str]  # a warning's category and its message
 
-_FORMAT = 1
+_FORMAT = 2
 _CONTENTS = "contents.json"
 
 
-def pack(tables: Tables, cautions: list[str]) -> bytes:
+def pack(tables: Tables, cautions: list[Caution]) -> bytes:
     """Return a task's tables, and the warnings that came with them, as the bytes of its file."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -70,17 +72,34 @@ class Store:
         self._folder.mkdir(parents=True, exist_ok=True)
         write_file(self._folder / name, packed)
 
-    def cautions(self, name: str) -> list[str]:
+    def cautions(self, name: str) -> list[Caution]:
         """Return the warnings that a task raised."""
-        with zipfile.ZipFile(self._folder / name) as archive:
+        with self._opened(name) as archive:
             return json.loads(archive.read(_CONTENTS))["cautions"]
 
-    def load(self, name: str) -> Tables:
-        """Return a task's tables."""
-        with zipfile.ZipFile(self._folder / name) as archive:
+    def titles(self, name: str) -> list[str]:
+        """Return the names of a task's tables."""
+        with self._opened(name) as archive:
+            return json.loads(archive.read(_CONTENTS))["tables"]
+
+    def load(self, name: str, only: str | None = None) -> Tables:
+        """Return a task's tables, or only one of them."""
+        with self._opened(name) as archive:
             titles = json.loads(archive.read(_CONTENTS))["tables"]
             # Copied, because a table that shares Arrow's memory is read-only.
             return {
-                title: pa.ipc.open_stream(archive.read(f"{number}.arrow")).read_pandas().copy()
+                title: pa.ipc.open_stream(archive.read(f"{number}.arrow"))
+                .read_pandas(use_threads=False)
+                .copy()
                 for number, title in enumerate(titles)
+                if only in (None, title)
             }
+
+    @contextmanager
+    def _opened(self, name: str) -> Iterator[zipfile.ZipFile]:
+        if not (self._folder / name).is_file():
+            raise InputError(
+                f"A finished run is gone from {self._folder}. Keep that folder until the results are saved."
+            )
+        with zipfile.ZipFile(self._folder / name) as archive:
+            yield archive

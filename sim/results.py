@@ -2,7 +2,8 @@
 
 import html
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -17,18 +18,25 @@ from hivmix.files.output import OutputFolder, read_csv, write_csv, write_file
 from hivmix.files.text import read_text
 from hivmix.intervals import mean_and_interval
 from hivmix.scenario.scenario import Scenario, spec_of
+from hivmix.scenario.values import age_range, known_level
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
 _KEYS = ("replicate", "year", "race", "group", "sex")
+_HOMES = {"age": "by_age", "route": "by_route", "infection_year": "by_cohort"}
 _HEADLINE = ["new_infections", "new_aids_cases", "aids_deaths", "living_with_hiv"]
 _TABLES = ("counts", "by_age", "by_route", "by_cohort", "coverage")
+
+# A table that is kept elsewhere. Each call reads it afresh, a few whole replicates at a time.
+Batches = Callable[[], Iterable[pd.DataFrame]]
 
 
 class Results:
     """The tables of one run or several replicates, in real people. Stocks are at the end of each year.
+
+    An ensemble's tables stay on disk until one is asked for whole. Summaries and `save` read them in parts.
 
     Attributes:
         scenario: The scenario, with the seed, agents and replicates that repeat these results.
@@ -40,7 +48,7 @@ class Results:
 
     def __init__(
         self,
-        tables: Mapping[str, pd.DataFrame],
+        tables: Mapping[str, pd.DataFrame | Batches],
         *,
         scenario: Scenario,
         agents: int,
@@ -60,9 +68,12 @@ class Results:
         self._made_by = made_by
 
     def __repr__(self) -> str:
-        years, replicates = self.counts["year"], self.counts["replicate"].nunique()
-        runs = f", {replicates} replicates" if replicates > 1 else ""
+        years, replicates = self._extent
+        runs = f", {len(replicates)} replicates" if len(replicates) > 1 else ""
         return f"<Results of {self.scenario.name}, {years.min()}-{years.max()}{runs}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_tables": tables_of(self)}  # a copy may outlive the files
 
     def _repr_html_(self) -> str:
         means = {measure: self.summary(measure).set_index("year")["mean"] for measure in _HEADLINE}
@@ -73,6 +84,11 @@ class Results:
     def version(self) -> str:
         """The version of hivmix that made them."""
         return self._made_by or version("hivmix")
+
+    @property
+    def replicates(self) -> int:
+        """How many runs these are. Any that failed are not among them."""
+        return len(self._extent[1])
 
     @property
     def counts(self) -> pd.DataFrame:
@@ -94,28 +110,52 @@ class Results:
         """Cases, deaths and survivors by year of infection."""
         return self._table("by_cohort")
 
-    def summary(self, measure: str = "new_aids_cases", *, by: str | Sequence[str] = ()) -> pd.DataFrame:
+    @property
+    def coverage(self) -> pd.DataFrame:
+        """Each programme's requested and realised coverage, people reached and cost, if there is any."""
+        return self._table("coverage")
+
+    def summary(
+        self,
+        measure: str = "new_aids_cases",
+        *,
+        by: str | Sequence[str] = (),
+        where: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
         """Return a measure by year: its `mean` over replicates, with a 95% interval from `low` to `high`.
 
-        `by` is any of `race`, `group` and `sex`, with `age` or `route`; or it is `infection_year`.
+        Args:
+            measure: A column of the tables, or `prevalence`: the share of people who live with HIV.
+            by: Any of `race`, `group` and `sex`, with `age` or `route`; or it is `infection_year`.
+            where: Whom to count, by the same names, as in `{"group": "pwid", "age": [15, 49]}`.
         """
-        by = [by] if isinstance(by, str) else list(by)
-        homes = {"age": "by_age", "route": "by_route", "infection_year": "by_cohort"}
-        table = self._table(next((homes[name] for name in by if name in homes), "counts"))
-        labels = [name for name in table if name in (*_KEYS[2:], *homes)]
-        for name, choices in [
-            (measure, [each for each in table if each not in (*_KEYS, *homes)]),
-            *((each, labels) for each in by),
-        ]:
-            if name not in choices:
-                raise InputError(f"These results have no '{name}' here. {suggest(name, choices)}")
-        totals = table.groupby([*by, "year", "replicate"], sort=False)[measure].sum().unstack(sort=False)
-        runs = totals.reindex(columns=self.counts["replicate"].unique()).fillna(0)
-        return (
-            mean_and_interval(runs, at_least=0)
-            .reset_index()
-            .sort_values("year", kind="stable", ignore_index=True)
-        )
+        table = mean_and_interval(self.by_replicate(measure, by=by, where=where), at_least=0)
+        return table.reset_index().sort_values("year", kind="stable", ignore_index=True)
+
+    def by_replicate(
+        self,
+        measure: str = "new_aids_cases",
+        *,
+        by: str | Sequence[str] = (),
+        where: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Return what `summary` averages: a row for each year, and a column for each replicate."""
+        by, where = [by] if isinstance(by, str) else list(by), where or {}
+        home = next((_HOMES[name] for name in (*by, *where) if name in _HOMES), "counts")
+        columns = ["living_with_hiv", "population"] if measure == "prevalence" else [measure]
+        parts = []
+        for batch in self._batches(home):
+            _check_columns(batch, columns, [*by, *where])
+            chosen = rows_where(batch, where, self.scenario)
+            parts.append(chosen.groupby([*by, "year", "replicate"], sort=False)[columns].sum())
+        totals, (years, replicates) = pd.concat(parts), self._extent
+        # The finer tables leave out rows of zeros.
+        rows = totals.index.droplevel("replicate").unique()
+        if "infection_year" not in by:
+            levels = rows.to_frame(index=False)[by].drop_duplicates()
+            rows = pd.MultiIndex.from_frame(levels.merge(years.to_frame(), how="cross")) if by else years
+        cells = [totals[name].unstack().reindex(index=rows, columns=replicates).fillna(0) for name in columns]
+        return cells[0] / cells[1] if measure == "prevalence" else cells[0]
 
     def observed(self, measure: str = "new_aids_cases", *, by: str | Sequence[str] = ()) -> pd.DataFrame:
         """Return the scenario's real counts by year, added up like `summary`. It may be empty."""
@@ -132,8 +172,8 @@ class Results:
     def plot(self, measure: str = "new_aids_cases", *, by: str | None = "group") -> "Figure":
         """Draw a measure by year, with its 95% interval and any observed counts."""
         table, points = self.summary(measure, by=by or ()), self.observed(measure, by=by or ())
-        if measure not in STOCKS:
-            table = table[table["year"] > self.counts["year"].min()]
+        if measure not in (*STOCKS, "prevalence"):
+            table = table[table["year"] > self._extent[0].min()]
         return charts.lines(
             table.rename(columns={"mean": measure}),
             x="year",
@@ -150,23 +190,63 @@ class Results:
             write_results(self, staging)
         return output.path
 
-    def _table(self, name: str) -> pd.DataFrame:
+    @cached_property
+    def _extent(self) -> tuple[pd.Index, pd.Index]:
+        """The years, and the replicates' numbers."""
+        years: set[int] = set()
+        replicates: list[int] = []
+        for batch in self._batches("counts"):
+            years.update(batch["year"].unique())
+            replicates.extend(batch["replicate"].unique())
+        return pd.Index(sorted(years), name="year"), pd.Index(replicates, name="replicate")
+
+    def _batches(self, name: str) -> Iterable[pd.DataFrame]:
         if name not in self._tables:
             raise InputError(f"These results have no table '{name}'. They have: {', '.join(self._tables)}.")
-        return self._tables[name]
+        table = self._tables[name]
+        return [table] if isinstance(table, pd.DataFrame) else table()
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if not isinstance(table := self._tables.get(name), pd.DataFrame):
+            table = self._tables[name] = pd.concat(self._batches(name), ignore_index=True)
+        return table
+
+
+def _check_columns(table: pd.DataFrame, measures: list[str], labels: list[str]) -> None:
+    has_labels = [name for name in table if name in (*_KEYS[2:], *_HOMES)]
+    has_measures = [name for name in table if name not in (*_KEYS, *_HOMES)]
+    has_measures += ["prevalence"] if "population" in table else []
+    for names, choices in [(measures, has_measures), (labels, has_labels)]:
+        for name in names:
+            if name not in choices:
+                raise InputError(f"These results have no '{name}' here. {suggest(name, map(str, choices))}")
+
+
+def rows_where(table: pd.DataFrame, where: Mapping[str, Any], scenario: Scenario) -> pd.DataFrame:
+    """Return the rows whose labels are among those given. A name that the scenario lacks is an error."""
+    spec = spec_of(scenario)
+    axes = {**spec.axes, "route": spec.routes}
+    for axis, given in where.items():
+        wanted = list(given) if isinstance(given, list | tuple) else [given]
+        if axis == "age":
+            table = table[table[axis].between(*age_range(given))]
+        elif axis == "infection_year":
+            table = table[table[axis].isin(wanted)]
+        else:
+            table = table[table[axis].isin([known_level(axes, axis, level) for level in wanted])]
+    return table
 
 
 def tables_of(results: Results) -> dict[str, pd.DataFrame]:
-    """Return every table, by name."""
-    return results._tables
+    """Return every table, whole, by name."""
+    return {name: results._table(name) for name in results._tables}
 
 
 def stacked(runs: Iterable[Results], scenario: Scenario) -> Results:
     """Return several replicates as one set of results."""
     first, *_ = runs = list(runs)
     tables = {
-        name: pd.concat([tables_of(run)[name] for run in runs], ignore_index=True)
-        for name in tables_of(first)
+        name: pd.concat([run._table(name) for run in runs], ignore_index=True) for name in first._tables
     }
     seconds = {part: sum(run.seconds[part] for run in runs) for part in first.seconds}
     return Results(
@@ -176,8 +256,8 @@ def stacked(runs: Iterable[Results], scenario: Scenario) -> Results:
 
 def write_results(results: Results, folder: Path) -> None:
     """Write the tables, scenario.yaml and run.json into a folder that exists."""
-    for name, table in tables_of(results).items():
-        write_csv(folder / f"{name}.csv", table)
+    for name in results._tables:
+        _write_in_batches(folder / f"{name}.csv", results._batches(name))
     write_file(folder / "scenario.yaml", results.scenario.to_yaml())
     spec = spec_of(results.scenario)
     record = {
@@ -190,9 +270,19 @@ def write_results(results: Results, folder: Path) -> None:
         "agents": results.agents,
         "scale": results.scale,
         "seconds": {part: round(seconds, 4) for part, seconds in results.seconds.items()},
-        "tables": list(tables_of(results)),
+        "tables": list(results._tables),
     }
     write_file(folder / "run.json", json.dumps(record, indent=2) + "\n")
+
+
+def _write_in_batches(path: Path, batches: Iterable[pd.DataFrame]) -> None:
+    part = path.with_suffix(".part")
+    for number, batch in enumerate(batches):
+        write_csv(part if number else path, batch)
+        if number:
+            with path.open("ab") as whole:
+                whole.write(part.read_bytes().partition(b"\n")[2])
+            part.unlink()
 
 
 def load(folder: str | PathLike[str]) -> Results:

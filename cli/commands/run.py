@@ -69,7 +69,7 @@ def command(
         else:
             results = run(ready, model=model, threads=threads, progress=progress)
     totals = _totals(results)
-    some_failed = results.model == "agents" and results.counts["replicate"].nunique() < wanted
+    some_failed = results.model == "agents" and results.replicates < wanted
     output.save(
         _report(results, totals),
         write=partial(write_results, results),
@@ -92,7 +92,7 @@ def _totals(results: Results) -> pd.DataFrame:
 def _report(results: Results, totals: pd.DataFrame) -> Report:
     from hivmix.scenario.scenario import spec_of
 
-    spec, runs = spec_of(results.scenario), results.counts["replicate"].nunique()
+    spec, runs = spec_of(results.scenario), results.replicates
     band = f" Bands are 95% intervals for the mean of {runs} replicates." if runs > 1 else ""
     sections = []
     for measure, heading in _CHARTS.items():
@@ -102,7 +102,7 @@ def _report(results: Results, totals: pd.DataFrame) -> Report:
         sections.append(
             Section(heading, text=f"By year and group.{band}{points}", figure=figure, table=table)
         )
-    if results.model == "agents" and len(results.by_route):
+    if results.model == "agents" and totals["new_infections"].any():
         table = results.summary("new_infections", by="route").dropna(axis="columns").round()
         figure = results.plot("new_infections", by="route")
         sections.append(Section("How people were infected", text=band.strip(), figure=figure, table=table))

@@ -1,13 +1,18 @@
 """hivmix study: a ready-made experiment, or one of your own."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hivmix.cli import options, terminal
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
+
+if TYPE_CHECKING:
+    from hivmix.experiments import Findings
 
 Name = Annotated[
     str, typer.Argument(metavar="NAME", help="A name from 'hivmix list', or your own Python file.")
@@ -38,6 +43,7 @@ def command(
         return
     from hivmix.experiments import study
 
+    title = title_of(path)
     output = Output(out, overwrite=overwrite, name=f"study-{Path(name).stem}")
     with terminal.progress_bar(f"Running {name}") as progress:
         findings = study(
@@ -53,12 +59,22 @@ def command(
             store=output.store,
             progress=progress,
         )
+    save_findings(output, title, findings)
+
+
+def save_findings(
+    output: Output, title: str, findings: Findings, files: dict[str, str] | None = None
+) -> None:
+    """Write a report and a table for each exhibit. If any run failed, keep the others and exit with 1."""
     sections = [
         Section(each.heading, text=each.text, figure=each.figure, table=each.table)
         for each in findings.exhibits
     ]
     output.save(
-        Report(title=title_of(path), finding=findings.sentence, sections=sections),
-        files={f"{name}.csv": table for name, table in findings.tables.items()},
+        Report(title=title, finding=findings.sentence, sections=sections),
+        files={**{f"{name}.csv": table for name, table in findings.tables.items()}, **(files or {})},
         summary=findings.exhibits[0].table if findings.exhibits else None,
+        keep_store=bool(findings.failures),
     )
+    if findings.failures:
+        raise typer.Exit(1)

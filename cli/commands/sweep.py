@@ -1,0 +1,96 @@
+"""hivmix sweep: a scenario at many values of its keys."""
+
+from typing import Annotated, Any
+
+import typer
+
+from hivmix.cli import options, terminal
+from hivmix.cli.commands.study import save_findings
+from hivmix.cli.output import Output
+from hivmix.errors import InputError
+
+Vary = Annotated[
+    list[str],
+    typer.Option(
+        "--vary",
+        metavar="KEY=A,B,C",
+        help="A dotted key and its values, or for sensitivity its lowest and highest. May be repeated.",
+    ),
+]
+Sobol = Annotated[bool, typer.Option("--sobol", help="Share the outcome's variance among the keys.")]
+Morris = Annotated[bool, typer.Option("--morris", help="Rank the keys, in fewer runs than --sobol takes.")]
+Samples = Annotated[
+    int | None,
+    typer.Option("--samples", metavar="N", help="Sobol's base samples (64), or Morris's paths (10)."),
+]
+Measure = Annotated[
+    str, typer.Option("--measure", metavar="NAME", help="The outcome, such as aids_deaths or prevalence.")
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--where", metavar="KEY=A,B", help="Count only some races, groups or sexes, as in group=pwid."
+    ),
+]
+
+
+def command(
+    scenario: options.Scenario,
+    vary: Vary,
+    sobol: Sobol = False,
+    morris: Morris = False,
+    samples: Samples = None,
+    measure: Measure = "new_infections",
+    where: Where = None,
+    agents: options.Agents = None,
+    seed: options.Seed = None,
+    replicates: options.Replicates = None,
+    until: options.Until = None,
+    settings: options.Set = None,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run a scenario over a grid of values, or find which keys matter most."""
+    if sobol and morris:
+        raise InputError("Choose either --sobol or --morris.")
+    from hivmix.experiments import sweep
+    from hivmix.runner import seeded
+
+    values, whom = _lists("--vary", vary), _lists("--where", where or [])
+    ready = seeded(
+        scenario, options.parse_settings(settings), agents=agents, seed=seed, replicates=replicates, end=until
+    )
+    output = Output(out, overwrite=overwrite, name=f"sweep-{ready.name}")
+    with terminal.progress_bar(f"Sweeping {ready.name}") as progress:
+        findings = sweep(
+            ready,
+            values,
+            method="sobol" if sobol else "morris" if morris else "grid",
+            samples=samples,
+            measure=measure,
+            where=whom,
+            threads=threads,
+            workers=workers,
+            cluster=cluster,
+            store=output.store,
+            progress=progress,
+        )
+    kind = "Sobol sensitivity" if sobol else "Morris sensitivity" if morris else "Sweep"
+    save_findings(output, f"{kind} of {ready.name}", findings, {"scenario.yaml": ready.to_yaml()})
+
+
+def _lists(option: str, given: list[str]) -> dict[str, Any]:
+    from hivmix.files.yaml_files import parse_value
+
+    lists = {}
+    for each in given:
+        key, _, values = (part.strip() for part in each.partition("="))
+        if not key or not values:
+            raise InputError(f"{option} {each}: expected a key, then = and values with commas between them.")
+        if key in lists:
+            raise InputError(f"{option} names {key} twice. Give all its values at once.")
+        lists[key] = parse_value(f"[{values}]")
+    return lists

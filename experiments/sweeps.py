@@ -1,0 +1,66 @@
+"""One scenario at many values of its keys: on a grid, or sampled to find which keys matter."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from hivmix.errors import InputError, suggest
+from hivmix.experiments.findings import Findings
+from hivmix.experiments.lab import Lab
+from hivmix.experiments.sweeps_grid import on_a_grid
+from hivmix.experiments.sweeps_runs import Outcome, Sweep
+from hivmix.experiments.sweeps_sensitivity import METHODS, sensitivity
+from hivmix.interventions.base import Intervention
+from hivmix.scenario.scenario import ScenarioLike
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    method: str = "grid",
+    samples: int | None = None,
+    measure: str = "new_infections",
+    where: Mapping[str, Any] | None = None,
+    interventions: Iterable[Intervention] = (),
+    **choices: Any,
+) -> Findings:
+    """Run a scenario at many values of its keys. Every value is checked before the first run.
+
+    Args:
+        scenario: A bundled name, a YAML path, a mapping or a `Scenario`.
+        vary: For each dotted key, its values on a grid, or else its lowest and highest value.
+        method: `grid`, or `sobol` or `morris` for sensitivity.
+        samples: Sobol's base samples (a power of 2, by default 64), or Morris's paths (by default 10).
+        measure: The outcome to report. Events are summed over the run, and stocks are those at its end.
+        where: Whom to count, by `race`, `group` and `sex`.
+        interventions: Your own, which act after the scenario's.
+        **choices: Any of `Lab`'s: `replicates`, `agents`, `seed`, `workers`, `cluster` and so on.
+
+    Returns:
+        Findings whose tables are `runs`, with `summary` and `by_year` for a grid, or else `indices`.
+    """
+    if method not in (methods := ["grid", *METHODS]):
+        raise InputError(f"There is no method called '{method}'. {suggest(method, methods)}")
+    if method == "grid" and samples is not None:
+        raise InputError("A grid takes no samples. They are for the Sobol and Morris methods.")
+    values, lab = _listed(vary), Lab(**choices)
+    base = lab.prepare(scenario)
+    job = Sweep(lab, base, Outcome(measure, where or {}, base), list(interventions))
+    findings = on_a_grid(job, values) if method == "grid" else sensitivity(job, values, method, samples)
+    return replace(findings, failures=lab.failures)
+
+
+def _listed(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError(
+            "Say what to vary: a dotted key and its values, such as layers.main.duration at 1, 2, 5."
+        )
+    listed = {}
+    for key, given in vary.items():
+        if isinstance(given, str | Mapping) or not isinstance(given, Iterable) or not (values := list(given)):
+            raise InputError(f"{key} needs a list of values, not {given!r}.")
+        listed[key] = [
+            each.tolist() if hasattr(each, "tolist") else each for each in values
+        ]  # numpy's numbers
+    return listed

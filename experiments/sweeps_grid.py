@@ -1,0 +1,141 @@
+"""A sweep over every combination of some values."""
+
+from itertools import groupby, product
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hivmix import charts
+from hivmix.errors import InputError
+from hivmix.experiments.findings import Exhibit, Findings
+from hivmix.experiments.sweeps_runs import MEASURES, Outcome, Point, Sweep, label, refuse_too_many, totals
+from hivmix.intervals import Estimate, mean_and_interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LINES = 14
+
+
+def on_a_grid(job: Sweep, vary: dict[str, list[Any]]) -> Findings:
+    """Run every combination with the same random numbers, and compare them."""
+    refuse_too_many(prod(map(len, vary.values())))
+    grid = pd.DataFrame(product(*(_labels(key, values) for key, values in vary.items())), columns=list(vary))
+    points = [Point(dict(zip(vary, values, strict=True))) for values in product(*vary.values())]
+    outcome, rows, curves = job.outcome, [], []
+    for point, group in groupby(job.run(points), key=lambda run: run[0]):
+        yearly = {}
+        for _, replicate, table in group:
+            rows.append({"point": point, "replicate": replicate, **totals(table)})
+            yearly[replicate] = table[outcome.measure].iloc[0 if outcome.is_stock else 1 :]
+        curves.append(mean_and_interval(pd.DataFrame(yearly), at_least=0).reset_index().assign(point=point))
+    runs = pd.DataFrame(rows)
+    values = runs.pivot(index="point", columns="replicate", values=outcome.measure)
+    summary = grid.join(
+        mean_and_interval(values, at_least=0).assign(runs=values.count(axis="columns")), how="inner"
+    )
+
+    def with_keys(table: pd.DataFrame) -> pd.DataFrame:
+        return grid.join(table.set_index("point"), how="inner").reset_index(drop=True)
+
+    keys, by_year = list(vary), with_keys(pd.concat(curves))
+    return Findings(
+        _sentence(outcome, grid, values),
+        [
+            Exhibit(
+                name="summary",
+                heading=outcome.heading,
+                table=summary.reset_index(drop=True),
+                figure=_summary_chart(summary, keys, outcome),
+                text=_reading(keys, has_intervals=values.shape[1] > 1),
+            ),
+            Exhibit(
+                name="by_year",
+                heading="Year by year",
+                table=by_year,
+                figure=_yearly_chart(by_year, keys, outcome) if len(summary) <= _MOST_LINES else None,
+            ),
+            Exhibit(name="runs", heading="Every run", table=with_keys(runs)),
+        ],
+    )
+
+
+def _labels(key: str, values: list[Any]) -> list[Any]:
+    labels = list(map(label, values))
+    if any(isinstance(each, str) for each in labels):
+        labels = list(map(str, labels))
+    if len(set(labels)) < len(labels):
+        raise InputError(f"{key} has the value {max(labels, key=labels.count)} twice.")
+    return labels
+
+
+def _named(table: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """Return each row's settings as text."""
+    parts = [
+        [f"{key}={value:.12g}" if isinstance(value, float) else f"{key}={value}" for value in table[key]]
+        for key in keys
+    ]
+    return pd.Series(map(", ".join, zip(*parts, strict=True)), table.index)
+
+
+def _sentence(outcome: Outcome, grid: pd.DataFrame, values: pd.DataFrame) -> str:
+    means, names = values.mean(axis="columns").dropna(), _named(grid, list(grid.columns))
+    if means.empty:
+        return f"Nobody was there to count, so {outcome} is undefined."
+    if means.nunique() == 1:
+        return f"{outcome.heading} came to {means.iloc[0]:{outcome.style}} at every point."
+    by_point = values.T
+    least, most = means.idxmin(), means.idxmax()
+    lowest, highest = (Estimate.of(by_point[each], at_least=0) for each in (least, most))
+    caution = Estimate.of(by_point[most] - by_point[least]).against(
+        0, above="", below="", unclear=" Chance alone could explain that gap: use more replicates."
+    )
+    return (
+        f"{outcome.heading} ranged from {lowest:{outcome.style}} with {names[least]} "
+        f"to {highest:{outcome.style}} with {names[most]}.{caution}"
+    )
+
+
+def _reading(keys: list[str], *, has_intervals: bool) -> str:
+    if len(keys) > 2:
+        return "Each bar is the mean of the points that have this value. The table has every point."
+    return "Means over replicates, with 95% intervals." if has_intervals else "One run at each point."
+
+
+def _summary_chart(summary: pd.DataFrame, keys: list[str], outcome: Outcome) -> "Figure":
+    if len(keys) > 2:
+        margins = pd.concat(
+            summary.groupby(_named(summary, [key]).rename("setting"), sort=False)[["mean"]].mean()
+            for key in keys
+        )
+        return charts.bars(margins.reset_index(), label="setting", value="mean", value_label=outcome.heading)
+    first, series = keys[0], "setting" if keys[1:] else None
+    if series and summary[keys[1]].nunique() > len(charts.PALETTE):
+        labels = {"x_label": first, "y_label": keys[1], "value_label": outcome.heading}
+        return charts.heat_map(summary, x=first, y=keys[1], value="mean", **labels)
+    table, ends = summary.assign(setting=_named(summary, keys[-1:])), ("low", "high")
+    if summary[first].dtype.kind in "if":
+        return charts.lines(
+            table, x=first, y="mean", series=series, band=ends, x_label=first, y_label=outcome.heading
+        )
+    return charts.bars(
+        table, label=first, value="mean", series=series, interval=ends, value_label=outcome.heading
+    )
+
+
+def _yearly_chart(by_year: pd.DataFrame, keys: list[str], outcome: Outcome) -> "Figure":
+    table = by_year.assign(first=_named(by_year, keys[:1]))
+    if keys[1:]:
+        table["rest"] = _named(by_year, keys[1:])
+    words = MEASURES[outcome.measure]
+    return charts.lines(
+        table,
+        x="year",
+        y="mean",
+        series="first",
+        panels="rest" if keys[1:] else None,
+        band=("low", "high"),
+        y_label=words[0].upper() + words[1:],
+        share_y=True,
+    )
