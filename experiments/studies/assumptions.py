@@ -1,0 +1,197 @@
+"""What each of Plumley's simplifying assumptions does to his projection.
+
+Each is relaxed alone, and then all together. His acts a year and mean risk per act are kept, and nothing is
+fitted again. What replaces an assumption is itself assumed: change the figures below to try others.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+import hivmix
+from hivmix import charts
+from hivmix.experiments import Estimate, Exhibit, Findings, Lab
+
+Data = dict[str, Any]
+
+BASE = hivmix.Scenario("plumley-middle", set={"end": 2000, "agents": 2_000_000, "replicates": 6})
+HIS, ALL = "Plumley's assumptions", "All together"
+WITH_LASTING_PARTNERS = 0.75  # of acts
+ACTIVE_SHARE, ACTIVE_TIMES = 0.2, 4
+
+
+def monthly_step(data: Data) -> None:
+    """People infect others within a month of their own infection, not from the next year."""
+    data["steps_per_year"] = 12
+
+
+def lasting_partners(data: Data) -> None:
+    """Most acts are with partners who last two years, of whom people have one on average."""
+    given, layers = data["parameters"], data["layers"]
+    men, women = ({"sex": sex, "group": "heterosexual"} for sex in ("male", "female"))
+    couples = {
+        "women": {"between": [{"sex": "male", "group": ["heterosexual", "msmw", "pwid"]}, women]},
+        "women-who-inject": {"between": [men, {"sex": "female", "group": "pwid"}]},
+    }
+    fewer = {year: acts / given["msm_acts"][year] for year, acts in given["msmw_acts"].items()}
+    own: dict[str, Data] = {
+        "between-men": {"degree": [{"value": 1}, {"where": {"group": "msmw"}, "value": fewer}]},
+        "vaginal": {"pairs": couples, "avoid": layers["vaginal"]["avoid"][1:]},
+    }
+    for name, acts, knowledge in [
+        ("between-men", "msm_acts", "$msm_knowledge"),
+        ("needles", "shared_injections", "$pwid_knowledge"),
+        ("vaginal", "vaginal_acts", "$heterosexual_knowledge"),
+    ]:
+        one_off = layers[name]
+        layers[f"{name}-lasting"] = {
+            **{key: one_off[key] for key in ("route", "where", "pairs", "mixing") if key in one_off},
+            "type": "lasting",
+            "degree": 1,
+            "duration": 2,
+            "acts": {one_off["acts"]: {year: WITH_LASTING_PARTNERS * n for year, n in given[acts].items()}},
+            # Those who know that they have HIV abstain, as they do with strangers.
+            "protection": {"use": [{"where": {"hiv": ["undiagnosed", "diagnosed"]}, "value": knowledge}]},
+            **own.get(name, {}),
+        }
+        _multiply_rate(one_off, {"times": 1 - WITH_LASTING_PARTNERS})
+
+
+def unequal_activity(data: Data) -> None:
+    """A fifth of people have four times the others' one-off contacts, and are met as much more often."""
+    data["traits"] = {"activity": {"low": 1 - ACTIVE_SHARE, "high": ACTIVE_SHARE}}
+    mean = 1 + ACTIVE_SHARE * (ACTIVE_TIMES - 1)
+    for layer in (each for each in data["layers"].values() if each["type"] == "one-off"):
+        _multiply_rate(layer, {"times": 1 / mean}, {"where": {"activity": "high"}, "times": ACTIVE_TIMES})
+        layer["avoid"] = [*layer["avoid"], {"who": {"activity": "low"}, "share": 1 - 1 / ACTIVE_TIMES}]
+
+
+def mixed_races(data: Data) -> None:
+    """A fifth of contacts ignore race."""
+    data["parameters"]["same_race"] = 0.8
+
+
+def ages(data: Data) -> None:
+    """People come of age, choose partners near their own age, and die, as in the `us` scenario."""
+    us = hivmix.Scenario("us").to_dict()
+    data |= {key: us[key] for key in ("entry", "deaths", "moves")}
+    data["population"]["ages"] = us["population"]["ages"]
+    data["initial_infections"]["weights"] = [{"value": 0}, {"where": {"age": [20, 54]}, "value": 1}]
+    for layer in data["layers"].values():
+        layer["age_gap"] = {"sd": 8}
+
+
+def stages_of_infection(data: Data) -> None:
+    """Risk is higher early and late, as in `us`, and lower between, so that its mean over ten years holds."""
+    acute, late = {"years": 0.25, "times": 5.3}, {"years": 0.75, "times": 3}
+    between = 10 / (10 + sum(stage["years"] * (stage["times"] - 1) for stage in (acute, late)))
+    infectiousness = [{"where": {"hiv": ["undiagnosed", "diagnosed"]}, "value": between}]
+    data["transmission"] |= {"acute": acute, "late": late, "infectiousness": [{"value": 1}, *infectiousness]}
+
+
+def _multiply_rate(layer: Data, *rules: Data) -> None:
+    layer["rate"] = [
+        *(layer["rate"] if isinstance(layer["rate"], list) else [{"value": layer["rate"]}]),
+        *rules,
+    ]
+
+
+RELAXATIONS = [monthly_step, lasting_partners, unequal_activity, mixed_races, ages, stages_of_infection]
+
+
+def relaxed(*changes: Callable[[Data], None]) -> Data:
+    """Return Plumley's scenario with these changes."""
+    data = BASE.to_dict()
+    avoided = data["parameters"].pop("heterosexuals_avoid")
+    data["layers"]["vaginal"]["avoid"] = data["layers"]["heterosexual-anal"]["avoid"] = avoided
+    for change in changes:
+        change(data)
+    return data
+
+
+def study(lab: Lab) -> Findings:
+    """Run to 2000 under his assumptions, without each, and without any."""
+    alone = {change.__name__.replace("_", " ").capitalize(): change for change in RELAXATIONS}
+    results = lab.run(
+        {
+            HIS: relaxed(),
+            **{name: relaxed(change) for name, change in alone.items()},
+            ALL: relaxed(*RELAXATIONS),
+        }
+    )
+    whom: dict[str, Data] = {
+        "everyone": {},
+        "msm and msmw": {"group": ["msm", "msmw"]},
+        "pwid": {"group": "pwid"},
+        "heterosexual": {"group": "heterosexual"},
+    }
+    yearly = {
+        (name, people): each.by_replicate("new_infections", where=where)
+        for name, each in results.items()
+        for people, where in whom.items()
+    }
+    changes = {
+        (name, people): Estimate.change(runs.sum(), yearly[HIS, people].sum())
+        for (name, people), runs in yearly.items()
+    }
+    table = pd.DataFrame(
+        {
+            "scenario": name,
+            "people": people,
+            "infections": yearly[name, people].sum().mean(),
+            **change._asdict(),
+        }
+        for (name, people), change in changes.items()
+    ).rename(columns={"mean": "change"})
+    cases = pd.concat(
+        {name: each.summary()[1:] for name, each in results.items()}, names=["scenario"]
+    ).reset_index("scenario")
+
+    monthly, his = (yearly[name, "pwid"].loc[:1986] for name in ("Monthly step", HIS))
+    lowest, *_, highest = sorted(alone, key=lambda name: changes[name, "everyone"].mean)
+    return Findings(
+        f"Relaxing all of Plumley's assumptions changed infections to {cases['year'].max()} by "
+        f"{changes[ALL, 'everyone']:+.0%}. One at a time, the effects ran from "
+        f"{changes[lowest, 'everyone']:+.0%} for {lowest.lower()} "
+        f"to {changes[highest, 'everyone']:+.0%} for {highest.lower()}. "
+        f"The monthly step alone changed infections among people who inject by "
+        f"{Estimate.change(monthly.sum(), his.sum()):+.0%} by {his.index[-1]}.",
+        [
+            Exhibit(
+                name="summary",
+                heading="Infections in all",
+                table=table[table["people"] == "everyone"].drop(columns="people"),
+            ),
+            Exhibit(
+                name="by_group",
+                heading="Infections, against Plumley's assumptions",
+                table=table,
+                figure=charts.bars(
+                    table[table["scenario"] != HIS],
+                    label="scenario",
+                    value="change",
+                    panels="people",
+                    interval=("low", "high"),
+                    value_label="Relative change (0.5 is 50% more)",
+                ),
+                text=" ".join(f"{name}: {change.__doc__}" for name, change in alone.items()),
+            ),
+            Exhibit(
+                name="cases",
+                heading="New AIDS cases",
+                table=cases,
+                figure=charts.lines(
+                    cases,
+                    x="year",
+                    y="mean",
+                    series="scenario",
+                    band=("low", "high"),
+                    y_label="New AIDS cases",
+                    observed=results[HIS].observed().rename(columns={"new_aids_cases": "mean"}),
+                ),
+                text="His figures suit the observed cases under his own assumptions. A line that misses them "
+                "shows how much that rests on an assumption, and not that the assumption is true.",
+            ),
+        ],
+    )

@@ -1,0 +1,92 @@
+"""From closed to random mixing between a monogamous and a non-monogamous group.
+
+Palloni (Figure 12) finds that random mixing gives by far the worse epidemic. He prints no parameters:
+the groups and their partnerships are assumed here, and the rest is the `generalized` scenario.
+"""
+
+import pandas as pd
+
+import hivmix
+from hivmix import charts
+from hivmix.experiments import Estimate, Exhibit, Findings, Lab
+
+KEPT_WITHIN_GROUP = {"Closed": 1, "90% within": 0.9, "50% within": 0.5, "Random": 0}
+ADULTS = {"age": [15, 49]}
+BASE = hivmix.Scenario(
+    {
+        "extends": "generalized",
+        "end": 2020,
+        "agents": 40_000,
+        "replicates": 5,
+        "traits": None,
+        "groups": {"monogamous": 0.8, "non-monogamous": 0.2},
+        "layers": {
+            "main": None,
+            "casual": None,
+            "partners": {
+                "type": "lasting",
+                "where": ADULTS,
+                "degree": [{"value": 0.7}, {"where": {"group": "non-monogamous"}, "value": 2}],
+                "max_partners": [{"value": 1}, {"where": {"group": "non-monogamous"}, "value": 10}],
+                "duration": 3,
+                "acts": {"vaginal": 50},
+            },
+        },
+        "initial_infections": {"prevalence": [{"where": ADULTS, "value": 0.01}]},
+    }
+)
+
+
+def study(lab: Lab) -> Findings:
+    """Run 40 years at each level of mixing. Everyone keeps their mean number of partners."""
+    results = lab.run(
+        {
+            name: BASE.with_settings({"layers.partners.mixing.group": share})
+            for name, share in KEPT_WITHIN_GROUP.items()
+        }
+    )
+    curves = pd.concat(
+        pd.concat(
+            [
+                each.summary("prevalence", where=ADULTS).assign(group="everyone"),
+                each.summary("prevalence", by="group", where=ADULTS),
+            ]
+        ).assign(mixing=name)
+        for name, each in results.items()
+    )[["mixing", "group", "year", "mean", "low", "high"]]
+    closed, mixed = (results[name].by_replicate("prevalence", where=ADULTS) for name in ("Closed", "Random"))
+    final = Estimate.ratio(mixed.iloc[-1], closed.iloc[-1])
+    verdict = final.against(
+        1,
+        above="Palloni's claim that random mixing is worse reproduces.",
+        below="Palloni's claim that random mixing is worse does not reproduce here.",
+        unclear="These runs cannot tell which is worse.",
+    )
+    closed_leads = sum(Estimate.of(closed.loc[year] - mixed.loc[year]).low > 0 for year in closed.index[1:])
+    return Findings(
+        f"In {closed.index[-1]}, prevalence at ages 15-49 was {closed.iloc[-1].mean():.1%} with closed "
+        f"groups and {mixed.iloc[-1].mean():.1%} with random mixing, a ratio of {final:.2f}. {verdict} "
+        f"Closed groups had clearly the higher prevalence in {closed_leads} of the {len(closed) - 1} years.",
+        [
+            Exhibit(
+                name="summary",
+                heading="Prevalence at the end",
+                table=curves[curves["year"] == closed.index[-1]],
+            ),
+            Exhibit(
+                name="prevalence",
+                heading="Prevalence at ages 15-49",
+                table=curves,
+                figure=charts.lines(
+                    curves,
+                    x="year",
+                    y="mean",
+                    series="mixing",
+                    panels="group",
+                    band=("low", "high"),
+                    y_label="Share with HIV",
+                ),
+                text="Each chart has its own scale. Bands are 95% intervals for the mean.",
+            ),
+        ],
+    )

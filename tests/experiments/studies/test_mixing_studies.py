@@ -1,0 +1,126 @@
+import re
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hivmix
+from hivmix.cli import main
+from hivmix.experiments import Estimate, Lab, study
+from hivmix.experiments.catalogue import study_path
+
+pytestmark = pytest.mark.filterwarnings("ignore:With .* agents:hivmix.InputWarning")
+
+HERE = {"workers": 1, "threads": 1}
+TINY = {
+    "age-gap": (2000, 1982),
+    "cofactor": (2000, 1982),
+    "group-mixing": (2000, 1982),
+    "model-patterns": (2000, 1982),
+    "race-mixing": (100_000, 1983),
+    "needle-networks": (500, 1982),
+    "concurrency": (2000, 1),
+    "assumptions": (50_000, 1982),
+}
+
+
+def parts_of(name):
+    return runpy.run_path(str(study_path(name)))
+
+
+@pytest.mark.parametrize("name", TINY)
+def test_a_study_gives_a_sentence_with_intervals_and_a_chart(name):
+    agents, until = TINY[name]
+    findings = study(name, agents=agents, until=until, replicates=2, **HERE)
+    assert re.search(r"\d%? \([-+]?[\d.]+%? to ", findings.sentence)
+    assert not re.search(r"\b(nan|inf)\b", findings.sentence)
+    assert any(each.figure for each in findings.exhibits)
+    assert all(len(table) for table in findings.tables.values())
+    assert not findings.failures
+
+
+def test_the_monthly_step_raises_infections_among_people_who_inject_by_about_70_percent():
+    parts = parts_of("assumptions")
+    # They are infected only by one another, so everyone else can be left out.
+    start = hivmix.run("plumley-middle", agents=20_000_000, until=1982, threads=1).counts
+    sizes = start.query("year == 1981 and group == 'pwid'")
+    only_pwid = {
+        "groups": ["pwid"],
+        "population": {
+            "size": [
+                {"where": {"race": row.race, "sex": row.sex}, "value": row.population}
+                for row in sizes.itertuples()
+            ]
+        },
+        "observed": {},
+    }
+
+    def infections(*changes):
+        data = parts["relaxed"](*changes)
+        first = data["initial_infections"]
+        first["count"] = [rule for rule in first["count"] if rule.get("where", {}).get("group") == "pwid"]
+        data |= only_pwid | {"layers": {"needles": data["layers"]["needles"]}}
+        data["parameters"] = {
+            name: data["parameters"][name] for name in ("shared_injections", "pwid_knowledge", "same_race")
+        }
+        return (
+            hivmix.run(data, agents=300_000, until=1986, replicates=4, threads=1)
+            .by_replicate("new_infections")
+            .sum()
+        )
+
+    change = Estimate.change(infections(parts["monthly_step"]), infections())
+    assert change.high - change.low < 0.14
+    assert change.mean == pytest.approx(0.7, abs=0.07)
+
+
+def test_circles_and_strangers_pass_as_many_infections_at_first():
+    parts, people, years = parts_of("needle-networks"), 20_000, 1
+    # With one step nobody passes it on twice, and a small risk leaves few exposed twice.
+    base = parts["BASE"] | {"steps_per_year": 1, "transmission": {"per_act": {"injection": 0.001}}}
+    base["initial_infections"] = {"prevalence": 0.5}
+    scenarios = {share: base | {"layers": parts["network"](people, share)} for share in (0, 1)}
+    results = Lab(agents=people, until=1981 + years, replicates=8, **HERE).run(scenarios)
+    expected = 8 * people / 2 * -np.expm1(-55 * 0.001 * 0.5)
+    for each in results.values():
+        assert each.counts["new_infections"].sum() / each.scale == pytest.approx(
+            expected, abs=4 * expected**0.5
+        )
+
+
+def test_overlap_changes_and_the_number_of_partnerships_does_not():
+    parts = parts_of("concurrency")
+    scenarios = {free: parts["scenario"](parts["DISEASES"][parts["STAGED"]], free) for free in (0, 1)}
+    runs = Lab(until=1, replicates=1, **HERE).measure(scenarios, parts["figures"])
+    assert [runs[free]["mean_degree"][0] for free in (0, 1)] == pytest.approx([2 / 3] * 2, rel=0.03)
+    assert [runs[free]["concurrent"][0] for free in (0, 1)] == pytest.approx(
+        [0, 1 - np.exp(-4 / 3)], abs=0.03
+    )
+
+
+def test_a_copied_study_runs_with_its_changes(tmp_path, capsys):
+    assert main(["study", "cofactor", "--source"]) == 0
+    copy = tmp_path / "mine.py"
+    copy.write_text(capsys.readouterr().out.replace("RISE = 0.25", "RISE = 0"), encoding="utf-8")
+    sizes = ["--agents", "2000", "--until", "1982", "--replicates", "2", "--workers", "1"]
+    assert main(["study", str(copy), *sizes, "--out", str(tmp_path / "out")]) == 0
+    assert list(pd.read_csv(tmp_path / "out/summary.csv")["change"]) == [0]
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("x = 1", "no function called study"),
+        ("def study(lab):\n    return 1", "must return Findings"),
+        ("def study(lab:\n", "line 1"),
+        (
+            "from hivmix.experiments import Exhibit\nExhibit(name='../x', heading='', table=None)",
+            "cannot be '../x'",
+        ),
+    ],
+)
+def test_a_faulty_study_is_named(code, message, tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(code, encoding="utf-8")
+    assert main(["study", str(tmp_path / "mine.py"), "--out", str(tmp_path / "out")]) == 2
+    assert message in capsys.readouterr().err
