@@ -1,7 +1,9 @@
-"""Statistical methods for reported case counts."""
+"""Statistical methods for reported case counts, and the means to score them against a simulated truth."""
 
 from hivmix.methods.delay import Adjustment, adjust_delay
 from hivmix.methods.fitting import Fit, fit
 from hivmix.methods.problem import Estimate, Problem
+from hivmix.methods.scoring import score
+from hivmix.surveillance import Surveillance
 
-__all__ = ["Adjustment", "Estimate", "Fit", "Problem", "adjust_delay", "fit"]
+__all__ = ["Adjustment", "Estimate", "Fit", "Problem", "Surveillance", "adjust_delay", "fit", "score"]

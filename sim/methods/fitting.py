@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -119,7 +119,7 @@ def fit(
             `cohort` (index) and `timing` (all but trend).
     """
     if isinstance(method, str):
-        method = _named(method, options)
+        method = named_method(method, options)
     if method is trend and incubation is not None:
         caution("A trend makes no use of the incubation.")
     incubation = Incubation.parse(incubation) if isinstance(incubation, str) else incubation
@@ -158,7 +158,8 @@ def fit(
     )
 
 
-def _named(name: str, options: Mapping[str, object]) -> Method:
+def named_method(name: str, options: Iterable[str] = ()) -> Method:
+    """Return a built-in method, having checked that it has these options."""
     if name not in METHODS:
         raise InputError(f"There is no method called '{name}'. {suggest(name, METHODS)}")
     allowed = list(inspect.signature(METHODS[name]).parameters)[1:]

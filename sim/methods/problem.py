@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from hivmix.aggregate.incubation import Floats, Incubation
 from hivmix.aggregate.series import check_level, checked_counts
@@ -21,6 +22,7 @@ class Problem:
         periods_per_year: 1 for years, 4 for quarters, 12 for months.
         ahead: How many periods to project.
         incubation: The time from infection to AIDS, or None for the method's own default.
+        cohort: New `infections` by `year` among people who were followed, if there are any.
         level: The intervals' level.
         seed: The seed of the simulation behind the intervals.
     """
@@ -30,6 +32,7 @@ class Problem:
     periods_per_year: int = 1
     ahead: int = 0
     incubation: Incubation | None = None
+    cohort: pd.DataFrame | None = None
     level: float = 0.95
     seed: int = 0
 

@@ -3,12 +3,13 @@
 import warnings
 
 import numpy as np
+from scipy import linalg
 
 from hivmix.aggregate import bloom_glied
 from hivmix.aggregate.incubation import Floats, Timing
 from hivmix.errors import InputError, suggest
 from hivmix.files.grids import Source
-from hivmix.files.series import read_series
+from hivmix.files.series import Series, read_series
 from hivmix.methods.problem import Estimate, Problem
 from hivmix.methods.uncertainty import DRAWS, LARGEST, Scatter, caution, check_points, noisy, summarise
 
@@ -58,15 +59,20 @@ def _poisson_regression(counts: Floats, design: Floats) -> tuple[Floats, Floats]
     return result.params, result.cov_params()
 
 
-def index(problem: Problem, *, cohort: Source = "hbm", timing: Timing = "uniform") -> Estimate:
+def index(problem: Problem, *, cohort: "Source | None" = None, timing: Timing = "uniform") -> Estimate:
     """Scale the cases that a cohort's infections would lead to, so that they match the observed ones.
 
     `cohort` is a table of new infections by period, or Bloom and Glied's `hbm` or `btbp`. After its
-    last period, infections stay at that level.
+    last period, infections stay at that level. The default is the problem's cohort, or else `hbm`.
+    Whole numbers are taken as counts of people, and the intervals allow for chance in them.
     """
+    if cohort is None:
+        cohort = "hbm" if problem.cohort is None else problem.cohort
     check_points(problem, 2)
     incubation, per_year = problem.incubation or bloom_glied.INCUBATION, problem.periods_per_year
-    infections = _cohort_infections(cohort, problem)
+    followed = _cohort_series(cohort)
+    counts, to_periods = np.array(followed.counts), _cohort_periods(followed, problem)
+    infections = counts @ to_periods
     start = problem.start - (infections.size - problem.periods) / per_year
     values = bloom_glied.case_index(
         infections, start=start, periods_per_year=per_year, incubation=incubation, timing=timing
@@ -78,20 +84,29 @@ def index(problem: Problem, *, cohort: Source = "hbm", timing: Timing = "uniform
         )
     design = np.vander(values.to_numpy()[-problem.periods :], 2, increasing=True)
     best = np.array([fitted.intercept, fitted.coefficient])
-    scatter, plausible, draws = _least_squares_draws(
-        problem, design, best, np.random.default_rng(problem.seed)
-    )
+    rng = np.random.default_rng(problem.seed)
+    scatter, plausible, draws = _least_squares_draws(problem, design, best, rng)
+    infection_draws = plausible[:, 1:] * infections
+    if (counts % 1 == 0).all():
+        # Fit again to other cohorts that might have been seen. Half a person is Jeffreys' prior.
+        others = rng.gamma(counts + 0.5, size=(DRAWS, counts.size)) @ to_periods
+        shares = incubation.probabilities(infections.size, periods_per_year=per_year, timing=timing)
+        indexes = others @ linalg.toeplitz(shares, np.zeros(shares.size))[-problem.periods :].T
+        indexes -= indexes[:, : problem.cases.size].mean(axis=1, keepdims=True)
+        known = indexes[:, : problem.cases.size]
+        slopes = (known @ problem.cases / np.maximum(np.sum(known**2, axis=1), 1e-300))[:, None]
+        draws = draws + problem.cases.mean() + slopes * indexes - design @ best
+        infection_draws = plausible[:, 1:] / fitted.coefficient * slopes * others
     return summarise(
         problem,
         scatter,
         (_not_negative(design @ best), draws),
-        (fitted.coefficient * infections, plausible[:, 1:] * infections),
+        (fitted.coefficient * infections, infection_draws),
         {"intercept": fitted.intercept, "coefficient": fitted.coefficient, "incubation": str(incubation)},
     )
 
 
-def _cohort_infections(cohort: Source, problem: Problem) -> Floats:
-    """Return the cohort's infections in the problem's periods, from whichever begins first."""
+def _cohort_series(cohort: Source) -> Series:
     if isinstance(cohort, str) and cohort in _COHORTS:
         caution(
             f"The index takes infections to have followed those of Bloom and Glied's {_COHORTS[cohort]}. "
@@ -101,13 +116,17 @@ def _cohort_infections(cohort: Source, problem: Problem) -> Floats:
     series, *others = read_series(cohort)
     if others:
         raise InputError(f"The cohort's table must hold one series, and has {len(others) + 1}.")
-    per_year = problem.periods_per_year
-    monthly = np.repeat(series.counts, months := 12 // series.first.per_year) / months
+    return series
+
+
+def _cohort_periods(series: Series, problem: Problem) -> Floats:
+    """Return the share of each count (rows) in each of the problem's periods, from whichever begins first."""
+    per_year, months, size = problem.periods_per_year, 12 // series.first.per_year, len(series.counts)
     first, start = series.first.number * months, round(problem.start * per_year)
     earliest = min(first * per_year // 12, start)
     places = np.arange(earliest * 12 // per_year, (start + problem.periods) * 12 // per_year) - first
-    spread = np.where(places < 0, 0, monthly[np.clip(places, 0, monthly.size - 1)])
-    return spread.reshape(-1, 12 // per_year).sum(axis=1)
+    by_month = np.minimum(places // months, size - 1) == np.arange(size)[:, None]
+    return by_month.reshape(size, -1, 12 // per_year).sum(axis=2) / months
 
 
 def _least_squares_draws(
