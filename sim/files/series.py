@@ -14,7 +14,7 @@ from hivmix.files.tables import Table, is_missing, is_total, key, quote, read_ta
 
 MOST_GROUPS = 1_000
 
-_EVERYONE = re.compile(r"all( \w+)?|both( sexes)?|overall", re.IGNORECASE)
+EVERYONE = re.compile(r"all( \w+)?|both( sexes)?|overall", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def read_series(
     by = [by] if isinstance(by, str) else by
     known = columns.KNOWN | {key(name) for name in (column or "", *(by or ()), *(where or ())) if name}
     table = read_table(
-        source, lambda cells: sum(key(cell) in known for cell in cells) + _run_of_periods(cells)
+        source, lambda cells: sum(key(cell) in known for cell in cells) + run_of_periods(cells)
     )
     table = columns.select(table, where or {})
     chosen = [table.named(name) for name in by or ()]
@@ -98,7 +98,7 @@ def _group_name(heading: str) -> str:
     return "_".join(heading.lower().split()) or "group"
 
 
-def _run_of_periods(cells: list[str]) -> int:
+def run_of_periods(cells: list[str]) -> int:
     """Return how many cells look like periods across a header: all different, and no other numbers."""
     periods = [cell for cell in cells if columns.names_period(cell)]
     numbers = [cell for cell in cells if cell[:1].isdigit() and cell not in periods]
@@ -161,7 +161,7 @@ def consecutive(table: Table, entries: list[Entry], used: set[int]) -> list[Entr
 
 def _sum(table: Table, group: dict[str, str], strata: list[list[Entry]], summed: list[int]) -> Series:
     for column in summed:
-        parts = [stratum for stratum in strata if not _EVERYONE.fullmatch(stratum[0].line.cells[column])]
+        parts = [stratum for stratum in strata if not EVERYONE.fullmatch(stratum[0].line.cells[column])]
         if 0 < len(parts) < len(strata):
             table.warn(f"rows for all of {quote(table.headings[column])} were left out of the sum.")
             strata = parts

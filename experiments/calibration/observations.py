@@ -1,0 +1,196 @@
+"""Reading a table of cases, deaths or prevalence, by year and by any of race, group, sex and age."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import pairwise, product
+from typing import NamedTuple
+
+from hivmix.census import STOCKS
+from hivmix.errors import InputError, suggest
+from hivmix.files import columns
+from hivmix.files.grids import Line, Source
+from hivmix.files.periods import Period, read_periods
+from hivmix.files.series import EVERYONE, run_of_periods
+from hivmix.files.tables import Table, is_missing, key, quote, read_table
+from hivmix.scenario.values import OLDEST, Axes
+
+PREVALENCE = "prevalence"
+_HEADINGS = {
+    "new_aids_cases": ["cases", "aids cases", "new cases", "diagnoses"],
+    "aids_deaths": ["deaths"],
+    "new_infections": ["infections"],
+    "living_with_hiv": [],
+    "living_with_aids": [],
+    PREVALENCE: ["hiv prevalence", "prevalence %", "prevalence (%)", "hiv prevalence (%)", "positive"],
+}
+_LABELS = {
+    "race": ["race", "ethnicity"],
+    "group": ["group", "risk group", "category", "transmission category"],
+    "sex": ["sex", "gender"],
+    "age": ["age", "age group"],
+}
+LABELS = tuple(_LABELS)
+_TESTED = ["tested", "sample size"]
+_MEASURE_OF = {key(heading): name for name, more in _HEADINGS.items() for heading in (name, *more)}
+_KNOWN = columns.KNOWN | {*_MEASURE_OF, *map(key, _TESTED)}
+_AGES = re.compile(r"([0-9]{1,3})(?:\.0)?\s*(?:(?:[-\u2013]|to)\s*([0-9]{1,3})|(\+))?")
+
+Kind = tuple[str, str, str, int]  # race, group, sex and age
+
+
+class Observation(NamedTuple):
+    """One year's figure for some kinds of people. `tested` is a survey's size, or 0."""
+
+    measure: str
+    labels: tuple[str, ...]
+    year: int
+    value: float
+    tested: float
+    people: frozenset[Kind]
+
+
+class _Cell(NamedTuple):
+    measure: str
+    line: Line
+    period: Period
+    value: float
+    tested: float = 0
+
+
+def read_observations(
+    source: Source, axes: Axes, *, measure: str | None, column: str | None, where: Mapping[str, object]
+) -> list[Observation]:
+    """Return a table's figures by whole year. `axes` has the scenario's races, groups and sexes."""
+    if measure is not None and key(measure) not in _MEASURE_OF:
+        raise InputError(f"There is no measure called '{measure}'. {suggest(measure, _HEADINGS)}")
+    measure = measure and _MEASURE_OF[key(measure)]
+    known = _KNOWN | {key(name) for name in (column, *where) if name}
+    table = read_table(
+        source, lambda cells: sum(key(cell) in known for cell in cells) + run_of_periods(cells)
+    )
+    table = columns.select(table, where)
+    picked = [table.named(name) for name in where]
+    labels = {axis: table.find(names, f"the {axis}") for axis, names in _LABELS.items()}
+    if sum(map(columns.names_period, table.headings)) > 1:
+        cells, used = _wide_cells(table, measure or "new_aids_cases")
+    else:
+        cells, used = _long_cells(table, measure, column, {at for at in labels.values() if at is not None})
+    years: dict[tuple[str, tuple[str, ...], int], dict[Period, _Cell]] = {}
+    people: dict[tuple[str, ...], frozenset[Kind]] = {}
+    for cell in cells:
+        chosen = [_levels(table, cell.line, at, axis, axes, at in picked) for axis, at in labels.items()]
+        if (names := tuple(name for name, _ in chosen)) not in people:
+            people[names] = frozenset(product(*(levels for _, levels in chosen)))
+        year = years.setdefault((cell.measure, names, int(cell.period.start)), {})
+        if (first := year.setdefault(cell.period, cell)) is not cell:
+            cause = columns.repeat_cause(table, str(cell.period), first.line, cell.line, used)
+            raise table.error(cell.line, cause)
+    found = [
+        Observation(name, names, year, *figures, people[names])
+        for (name, names, year), parts in sorted(years.items())
+        if (figures := _whole_year(table, parts))
+    ]
+    _warn_of_gaps(table, found)
+    return found
+
+
+def _wide_cells(table: Table, measure: str) -> tuple[Iterator[_Cell], set[int]]:
+    used = [at for at, heading in enumerate(table.headings) if columns.names_period(heading)]
+    periods = read_periods(table, [(table.header, table.headings[at]) for at in used])
+    for at in columns.unread_figures(table, used):
+        table.warn(f"the column {quote(table.headings[at])} is not one period, so it was left out.")
+    places = [(line, period, at) for line in table.lines for period, at in zip(periods, used, strict=True)]
+    return _cells(table, measure, places, None, blanks=True), set(used)
+
+
+def _long_cells(
+    table: Table, measure: str | None, column: str | None, labels: set[int]
+) -> tuple[Iterator[_Cell], set[int]]:
+    texts, used = columns.period_cells(table)
+    rows = list(zip((line for line, _ in texts), read_periods(table, texts), strict=True))
+    tested = table.find(_TESTED, "the number tested")
+    wanted = [] if column else [measure] if measure else list(_HEADINGS)
+    homes = {name: at for name in wanted if (at := table.find([name, *_HEADINGS[name]], name)) is not None}
+    if not homes:
+        at = columns.count_column(table, column, used | labels | {tested or -1}, adjusted=True)
+        heading = key(table.headings[at])
+        if not (measure or heading in _MEASURE_OF or heading in columns.KNOWN):
+            advice = f"Say what it holds with --measure: one of {', '.join(_HEADINGS)}."
+            raise table.error(table.header, f"this is not a known measure. {advice}", at)
+        homes = {_MEASURE_OF.get(heading, measure or "new_aids_cases"): at}
+        if measure and measure not in homes and not column:
+            raise table.error(table.header, f"no column holds {measure}. Name one with --column.")
+        homes = {measure: at} if measure else homes
+    used |= {*homes.values(), *([] if tested is None else [tested])}
+    for at in columns.unread_figures(table, used) if not (measure or column) else ():
+        table.warn(f"the column {quote(table.headings[at])} is not a known measure, so it was left out.")
+    cells = (
+        cell
+        for name, at in homes.items()
+        for cell in _cells(table, name, [(*row, at) for row in rows], tested, blanks=len(homes) > 1)
+    )
+    return cells, used
+
+
+def _cells(
+    table: Table, measure: str, places: list[tuple[Line, Period, int]], tested: int | None, *, blanks: bool
+) -> Iterator[_Cell]:
+    used = sorted({at for _, _, at in places})
+    are_positives = key(table.headings[used[0]]) == "positive"
+    read = table.number_reader(used, counts=measure != PREVALENCE or are_positives)
+    read_tested = table.number_reader([] if tested is None else [tested], counts=True)
+    for line, period, at in places:
+        if blanks and is_missing(line.cells[at]):
+            continue
+        value, size = read(line, at), 0.0
+        if measure == PREVALENCE:
+            if tested is not None and not is_missing(line.cells[tested]):
+                size = read_tested(line, tested)
+            if are_positives and not size:
+                raise table.error(line, "say how many were tested, in a column headed 'tested'.", at)
+            is_percent = "%" in table.headings[at] and "%" not in line.cells[at]
+            value /= size if are_positives else 100 if is_percent else 1
+            if not 0 <= value <= 1:
+                cause = "more than were tested." if are_positives else "not a share. Write 0.05 or 5%."
+                raise table.error(line, f"{quote(line.cells[at])} is {cause}", at)
+        yield _Cell(measure, line, period, value, size)
+
+
+def _levels(
+    table: Table, line: Line, column: int | None, axis: str, axes: Axes, is_picked: bool
+) -> tuple[str, list]:
+    """Return a label as results spell it, and the levels that it stands for."""
+    text = "" if column is None else line.cells[column]
+    everyone: list = list(range(OLDEST + 1) if axis == "age" else axes[axis])
+    spelling = {key(str(level)): level for level in everyone}
+    if axis == "age" and (ages := _AGES.fullmatch(text)):
+        first, last = int(ages[1]), int(ages[2] or (OLDEST if ages[3] else ages[1]))
+        if levels := everyone[first : last + 1]:
+            return f"{first}-{last}", levels
+    parts = [key(text)] if key(text) in spelling else [key(part) for part in text.split("+")]
+    if all(part in spelling for part in parts):
+        levels = [level for name, level in spelling.items() if name in parts]
+        return "+".join(map(str, levels)), levels
+    # A label that only picked out the rows need not be one of the scenario's, if that has none of its own.
+    if not text or EVERYONE.fullmatch(text) or (is_picked and len(everyone) == 1):
+        return "all", everyone
+    advice = "Write it as 15-49 or 50+." if axis == "age" else suggest(text, everyone)
+    raise table.error(line, f"the scenario has no {axis} called {quote(text)}. {advice}", column)
+
+
+def _whole_year(table: Table, parts: dict[Period, _Cell]) -> tuple[float, float] | None:
+    last = parts[max(parts)]
+    if last.period.per_year > 1 and last.measure in (PREVALENCE, *STOCKS):
+        raise table.error(last.line, f"{last.measure} is compared at the end of each year. Give it by year.")
+    if len(parts) < last.period.per_year:
+        table.warn(f"{int(last.period.start)} lacks some periods, and was left out where it does.")
+        return None
+    return sum(cell.value for cell in parts.values()), last.tested
+
+
+def _warn_of_gaps(table: Table, found: list[Observation]) -> None:
+    for before, after in pairwise(found):
+        is_yearly = after.measure not in (PREVALENCE, *STOCKS)
+        if is_yearly and before[:2] == after[:2] and after.year > before.year + 1:
+            who = ", ".join(label for label in after.labels if label != "all") or "everyone"
+            table.warn(f"{after.measure} for {who} has a gap after {before.year}, which is not fitted.")

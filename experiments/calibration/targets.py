@@ -1,0 +1,120 @@
+"""The figures that a run must match, and a run's own values for them."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from hivmix.aggregate.incubation import Floats
+from hivmix.census import STOCKS
+from hivmix.errors import InputError, InputWarning, suggest
+from hivmix.experiments.calibration.observations import LABELS, PREVALENCE, Kind, Observation
+from hivmix.scenario.values import OLDEST
+
+MOST_TARGETS = 1000
+_LARGEST_SURVEY = 10_000  # A prevalence with no sample size is taken to be as sure as a survey of this many.
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Observations in a fixed order, which every array of values follows."""
+
+    observations: list[Observation]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The `measure`, the labels in use, the `year` and the `observed` value."""
+        rows = [(each.measure, *each.labels, each.year, each.value) for each in self.observations]
+        table = pd.DataFrame(rows, columns=["measure", *LABELS, "year", "observed"])
+        return table.drop(columns=[label for label in LABELS if (table[label] == "all").all()])
+
+    @cached_property
+    def observed(self) -> Floats:
+        """The observed values."""
+        return self.table["observed"].to_numpy(float)
+
+    @cached_property
+    def are_shares(self) -> np.ndarray:
+        """Which values are a prevalence, and not a count."""
+        return (self.table["measure"] == PREVALENCE).to_numpy()
+
+    @cached_property
+    def one_person(self) -> Floats:
+        """What one more person would add to each value."""
+        tested = np.array([each.tested or _LARGEST_SURVEY for each in self.observations])
+        return np.where(self.are_shares, 1 / tested, 1)
+
+    @cached_property
+    def need_ages(self) -> bool:
+        """Whether any value is for some ages only."""
+        return "age" in self.table
+
+    def through(self, year: int) -> "Targets":
+        """Return those up to a year."""
+        return Targets([each for each in self.observations if each.year <= year])
+
+    def values_in(self, counts: pd.DataFrame) -> Floats:
+        """Return one run's values, from its `counts` or `by_age`."""
+        ages = counts["age"].clip(upper=OLDEST) if "age" in counts else [None] * len(counts)
+        kinds = list(zip(counts["race"], counts["group"], counts["sex"], ages, strict=True))
+        numbers = {name: counts[name].to_numpy() for name in counts.select_dtypes("number")}
+        members: dict[frozenset[Kind], np.ndarray] = {}
+        values = []
+        for measure, _, year, _, _, people in self.observations:
+            if people not in members:
+                wanted = people if "age" in counts else {(*kind[:3], None) for kind in people}
+                members[people] = np.array([kind in wanted for kind in kinds])
+            rows = members[people] & (numbers["year"] == year)
+            total = numbers["living_with_hiv" if measure == PREVALENCE else measure][rows].sum()
+            values.append(
+                total / (numbers["population"][rows].sum() or 1) if measure == PREVALENCE else total
+            )
+        return np.array(values, float)
+
+
+def targets_of(found: list[Observation], *, start: int, by: Sequence[str] | None, margins: bool) -> Targets:
+    """Return the observations that a run from `start` can match, added up as `calibrate` describes."""
+    for label in by or ():
+        if label not in LABELS:
+            raise InputError(f"The data cannot be split by '{label}'. {suggest(label, LABELS)}")
+    usable = [each for each in found if each.year > start - (each.measure in (PREVALENCE, *STOCKS))]
+    if not usable:
+        raise InputError(f"The data have nothing after {start}, when the scenario starts.")
+    if len(usable) < len(found):
+        message = f"The scenario starts at the end of {start}, so the data before that were left out."
+        warnings.warn(message, InputWarning, stacklevel=3)
+    given = [label for at, label in enumerate(LABELS) if any(each.labels[at] != "all" for each in usable)]
+    if missing := [label for label in by or () if label not in given]:
+        raise InputError(f"The data are not given by {missing[0]}.")
+    kept = given if by is None else list(dict.fromkeys(by))
+    counts = [each for each in usable if each.measure != PREVALENCE]
+    if by is not None or margins:
+        splits = [[label] for label in kept] if margins and kept else [kept]
+        counts = [each for split in splits for each in _added_up(counts, split)]
+    chosen = counts + [each for each in usable if each.measure == PREVALENCE]
+    if len(chosen) > MOST_TARGETS:
+        raise InputError(
+            f"{len(chosen):,} figures are over the limit of {MOST_TARGETS:,}. Sum some with --by."
+        )
+    return Targets(chosen)
+
+
+def _added_up(counts: list[Observation], kept: list[str]) -> list[Observation]:
+    sums: dict[tuple[str, tuple[str, ...], int], Observation] = {}
+    for each in counts:
+        labels = tuple(
+            name if axis in kept else "all" for axis, name in zip(LABELS, each.labels, strict=True)
+        )
+        before = sums.get((each.measure, labels, each.year), each._replace(value=0, people=frozenset()))
+        if before.people & each.people:
+            raise InputError(
+                f"Some people are in two rows of {each.measure} for {each.year} ({', '.join(each.labels)}), "
+                "so the rows cannot be added up. Remove the rows of totals, or leave out --by and --margins."
+            )
+        sums[each.measure, labels, each.year] = before._replace(
+            labels=labels, value=before.value + each.value, people=before.people | each.people
+        )
+    return [sums[name] for name in sorted(sums)]

@@ -1,0 +1,123 @@
+import pandas as pd
+import pytest
+
+from hivmix.errors import InputError, InputWarning
+from hivmix.experiments.calibration.observations import read_observations
+from hivmix.experiments.calibration.targets import targets_of
+
+AXES = {"race": ("white", "NA"), "group": ("msm", "msmw", "pwid"), "sex": ("male", "female")}
+COUNTS = pd.DataFrame(
+    [
+        (1982, "white", "msm", "male", 20, 1, 10, 100),
+        (1982, "white", "msmw", "male", 60, 2, 20, 100),
+        (1982, "NA", "pwid", "female", 30, 4, 60, 200),
+        (1983, "NA", "msm", "male", 30, 8, 80, 200),
+    ],
+    columns=["year", "race", "group", "sex", "age", "new_aids_cases", "living_with_hiv", "population"],
+)
+CROSSED = "year,race,group,cases\n1982,white,msm,1\n1982,white,pwid,2\n1982,NA,msm,4\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def targets(text, *, by=None, margins=False, measure=None, column=None, where=None):
+        (path := tmp_path / "data.csv").write_text(text, encoding="utf-8")
+        found = read_observations(path, AXES, measure=measure, column=column, where=where or {})
+        return targets_of(found, start=1981, by=by, margins=margins)
+
+    return targets
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,group,cases\n1982,msm,5\n1983,msm,1200\n",
+        "Cases\n\n Risk Group ;YEAR;AIDS cases\nMSM;1983;1.200\nMSM;1982;5\nTotal;;1.205\n",
+        "group,1982,1983\nmsm,5,1200\n",
+        "period,group,n\n1982H1,msm,2\n1982H2,msm,3\n1983H1,msm,200\n1983H2,msm,1000\n",
+    ],
+)
+def test_each_layout_gives_the_same_targets(read, text):
+    assert read(text).table.to_numpy().tolist() == [
+        ["new_aids_cases", "msm", 1982, 5],
+        ["new_aids_cases", "msm", 1983, 1200],
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,prevalence\n1982,0.05\n",
+        "year,prevalence\n1982,5%\n",
+        "year,Prevalence (%)\n1982,5\n",
+        "year,tested,positive\n1982,200,10\n",
+    ],
+)
+def test_each_form_of_prevalence(read, text):
+    assert read(text).table.to_numpy().tolist() == [["prevalence", 1982, 0.05]]
+
+
+def test_measures_may_share_a_table_and_skip_years(read):
+    table = read("year,cases,deaths,prevalence\n1982,5,1,\n1983,9,4,2%\n").table
+    assert table.groupby("measure")["observed"].sum().to_dict() == {
+        "aids_deaths": 5,
+        "new_aids_cases": 14,
+        "prevalence": 0.02,
+    }
+
+
+def test_measure_names_what_a_plain_table_holds(read):
+    for text in ("year,count\n1982,5\n", "group,1982,1983\nmsm,5,6\n", "year,cases,deaths\n1982,9,5\n"):
+        assert read(text, measure="deaths").table.iloc[0][["measure", "observed"]].tolist() == [
+            "aids_deaths",
+            5,
+        ]
+
+
+def test_a_run_is_counted_over_the_same_people_as_the_data(read):
+    text = "year,group,age,cases,prevalence\n1982,msm+msmw,,1,1%\n1982,all,15-49,1,1%\n"
+    targets = read(text)
+    assert list(targets.table["group"]) == ["all", "msm+msmw"] * 2
+    assert list(targets.values_in(COUNTS)) == pytest.approx([5, 3, 70 / 300, 30 / 200])
+
+
+def test_sums_keep_to_the_people_whom_the_rows_cover(read):
+    everyone = read(CROSSED, by=[])
+    assert (list(everyone.observed), list(everyone.values_in(COUNTS.drop(columns="age")))) == ([7], [1])
+    assert list(read(CROSSED, margins=True).observed) == [4, 3, 5, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("year,cases\n1981,1\n1982,5\n", "before that were left out"),
+        ("year,cases\n1982,1\n1984,5\n", "gap after 1982"),
+        ("period,cases\n1982H1,1\n1982H2,5\n1983H1,5\n", "1983 lacks some periods"),
+        ("year,cases,daeths\n1982,1,1\n", "'daeths' is not a known measure"),
+    ],
+)
+def test_what_is_left_out_is_said(read, text, message):
+    with pytest.warns(InputWarning, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("year,group,cases\n1982,pwud,1\n", {}, "row 2.*Did you mean 'pwid'"),
+        ("year,country,cases\n1982,a,1\n1982,b,1\n", {}, "row 3.*duplicate.*--where"),
+        ("year,cases\n1982,<5\n", {}, "suppressed"),
+        ("year,cases\n1982,-5\n", {}, "negative"),
+        ("year,prevalence\n1982,5\n", {}, "Write 0.05 or 5%"),
+        ("year,positive\n1982,5\n", {}, "how many were tested"),
+        ("year,tested,positive\n1982,4,5\n", {}, "more than were tested"),
+        ("year,cumulative cases\n1982,5\n", {}, "not a known measure"),
+        ("year,cases\n1982,5\n", {"measure": "deaths"}, "no column holds aids_deaths"),
+        ("year,cases\n1975,5\n", {}, "nothing after 1981"),
+        ("year,cases\n1982,5\n", {"by": ["race"]}, "not given by race"),
+        ("year,group,cases\n1982,all,5\n1982,msm,1\n", {"by": []}, "in two rows"),
+    ],
+)
+def test_bad_data_are_named(read, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
