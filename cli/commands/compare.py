@@ -108,17 +108,12 @@ def _sentence(row: Any, replicates: int) -> str:
             f"'{row.scenario}' has exactly as many infections as the base in every replicate. "
             "If it should have an effect, check whom it covers, or use more agents."
         )
-    size, share = (
-        number(abs(row.difference)),
-        f", {abs(row.difference) / row.baseline:.1%} of the base's" * bool(row.baseline),
-    )
-    claim = f"{'averts' if row.difference < 0 else 'adds'} {size} infections{share}"
+    claim = f"{'averts' if row.difference < 0 else 'adds'} {number(abs(row.difference))} infections"
+    share = f", or {number(100 * abs(row.difference) / row.baseline)}% of the base's" if row.baseline else ""
     if replicates == 1:
-        return (
-            f"In one run '{row.scenario}' {claim}. One replicate cannot tell that from noise: use 10 or more."
-        )
+        return f"In one run '{row.scenario}' {claim}{share}. One replicate cannot tell that from noise."
     low, high = sorted(end * (-1 if row.difference < 0 else 1) for end in (row.low, row.high))
-    claim += f" (95% interval {number(low)} to {number(high)})"
+    claim += f" (95% interval {number(low)} to {number(high)}){share}"
     if row.verdict != "unclear":
         return f"'{row.scenario}' {claim}."
     unclear = f"'{row.scenario}' cannot be told from noise: on average it {claim}."
@@ -143,7 +138,7 @@ def _report(found: Comparison, by: dict[str, pd.DataFrame]) -> Report:
             "What each variant changes",
             text=f"Summed over {spec.start + 1} to {spec.end}. {how_sure} The intervals allow for chance"
             f"{' and for the draws of parameters' if spec.draws else ', not for wrong assumptions'}.",
-            table=gains,
+            table=gains.rename(columns={"baseline": "total in the base"}),
         )
     ]
     yearly = _as_gains(by["year"])
@@ -203,5 +198,7 @@ def _coverage(coverage: pd.DataFrame) -> list[Section]:
     if len(shares):
         shares = shares.melt(["panel", "year"], ["requested", "realised"], "coverage", "share covered")
         figure = charts.lines(shares, x="year", y="share covered", series="coverage", panels="panel")
+        for axes in figure.axes:
+            axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     text = "The share covered, of those whom each programme is for. Lines that coincide met the request."
     return [Section("Coverage", text=text, figure=figure, table=means)]

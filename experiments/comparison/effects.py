@@ -103,10 +103,11 @@ class Comparison:
         for name in self._variants:
             change = {measure: after - before for measure, (before, after) in self._by_year(name).items()}
             averted = -change["new_infections"]
-            if "people_reached" in change:
+            differ = [measure for measure, table in change.items() if table.any(axis=None)]
+            if "people_reached" in differ:
                 ratio = ratio_of_means(change["people_reached"].sum(), averted.sum())
                 rows.append((name, "people_reached_per_infection_averted", *ratio))
-            if "cost" in change:
+            if "cost" in differ:
                 cost = change["cost"]
                 weights = (1 + self.discount) ** (cost.any(axis="columns").idxmax() - cost.index.to_series())
                 for unit, gain in {

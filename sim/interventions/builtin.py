@@ -64,7 +64,7 @@ class Campaign(Intervention):
         """Let people leave, fill the open places, and act on the members."""
         plan, programme, simulation = self.plan, self.programme, self._simulation
         now = simulation.rulebook.moment(simulation.steps)
-        running = now.year - max(self.start, simulation.spec.start + 1)
+        running = now.year - (simulation.spec.start + 1 if plan.start is None else plan.start)
         coverage = now.number(plan.coverage) * (min(running / plan.ramp, 1) if plan.ramp else 1)
         has_fallen, self._coverage = coverage < self._coverage, coverage
         if coverage == 0 and not self.roster.has_begun:

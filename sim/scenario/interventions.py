@@ -129,7 +129,7 @@ class Plan(EffectKeys):
     """Whom it is for. By default, everyone who can take part in its routes."""
     start: Year | None = None
     """The year at whose beginning it starts. By default, with the run."""
-    end: Year | None = None
+    end: Annotated[int, Field(strict=True, ge=0, le=9999)] | None = None
     """The last year in which it acts. By default it never ends."""
     ramp: Amount = 0.0
     """The years over which coverage rises evenly from nothing."""
