@@ -6,11 +6,11 @@ from hivmix.experiments.validation.cells import within_tolerance
 
 def test_the_projection_settles_on_equation_4_and_printed_cells_are_kept():
     table = palloni.aggregate_cells()
-    checked = table[table["reproducible"]]
+    checked = table[table["reproducible"] & table["expected"].notna()]
     assert len(checked) == 12
     assert within_tolerance(checked).all()
     for number, name in {"2a": "table2a_estimated", "3": "table3_constrained_models"}.items():
-        assert (table["table"] == number).sum() == len(published_table("palloni", name))
+        assert table[table["table"] == number]["published"].count() == len(published_table("palloni", name))
 
 
 def test_a_tenth_more_infection_fails(monkeypatch):
