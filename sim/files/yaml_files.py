@@ -111,7 +111,7 @@ class _Reader:
         self.events: Iterator[Any] = yaml.parse(self.text, Loader=_Parser)
         self.lines: dict[KeyPath, int] = {}
         self.anchors: dict[str, Any] = {}
-        self.values = 0
+        self.values = self.repeated_text = 0
 
     def document(self) -> Document:
         if found := _UNPRINTABLE.search(self.text):
@@ -199,6 +199,10 @@ class _Reader:
         """Expand an alias, so that changing one use of it later leaves the others alone."""
         self.count(path, line)
         self.lines.setdefault(path, line)
+        texts = value if isinstance(value, dict) else [value]
+        self.repeated_text += sum(len(each) for each in texts if isinstance(each, str))
+        if self.repeated_text > MOST_TEXT:
+            raise self.error(line, f"aliases repeat more than {MOST_TEXT:,} bytes of text.")
         if isinstance(value, dict):
             return {key: self.copy(item, (*path, str(key)), line) for key, item in value.items()}
         if isinstance(value, list):

@@ -67,10 +67,6 @@ class Source:
 
     def substituted(self) -> dict[str, Any]:
         """Return the data with each `$name` replaced by that parameter's value."""
-        try:
-            check_readable({"format": FORMAT, **self.data})
-        except InputError as error:
-            raise ScenarioError(f"with its tables and graphs read in, {error}") from None
         parameters, budget = self._parameters, iter(range(MOST_VALUES))
 
         def fill(value: Any, path: KeyPath, through: tuple[str, ...]) -> Any:
@@ -88,7 +84,12 @@ class Source:
                 return fill(parameters[value], path, (*through, value))
             return value
 
-        return {key: fill(value, (key,), ()) for key, value in self.data.items()}
+        data = {key: fill(value, (key,), ()) for key, value in self.data.items()}
+        try:
+            check_readable({"format": FORMAT, **data})
+        except InputError as error:
+            raise ScenarioError(f"with its tables, graphs and parameters put in, {error}") from None
+        return data
 
     @property
     def _parameters(self) -> dict[str, Any]:

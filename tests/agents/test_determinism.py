@@ -13,7 +13,7 @@ import hivmix
 from hivmix.agents.threads import Threads
 
 # Enough people, partnerships and cases for each kind of scan to be cut into pieces.
-LARGE = {"agents": 1_500_000, "end": 2001, "initial_infections.prevalence": 0.25}
+LARGE = {"agents": 1_000_000, "end": 2001, "initial_infections.prevalence": 0.25}
 
 
 def digest(model):

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import HealthCheck, Phase, given, reject, settings
 from hypothesis import strategies as st
 from small_scenarios import scenario
 
@@ -133,6 +133,14 @@ def quick(examples):
     )
 
 
+def started(data, **settings):
+    """Return the model, or draw again if nobody can meet the rules. Refusals have their own tests."""
+    try:
+        return hivmix.Model(data, set=settings, threads=1)
+    except hivmix.InputError:
+        return reject()
+
+
 def sides_of(layer):
     default = [{}, {}] if layer.get("route") == "needle" else [{"sex": "male"}, {"sex": "female"}]
     pairs = layer.get("pairs", {"any": {"between": default}}).values()
@@ -226,7 +234,7 @@ def check_accounts(model):
 @quick(60)
 @given(scenarios)
 def test_invariants(data):
-    model, gone = hivmix.Model(data, threads=1), set()
+    model, gone = started(data), set()
     while model.running:
         alive, now = check_step(model, data["layers"]), set(model.population.ids().tolist())
         infected_now = model.population.infections().query("time > @model.year - 1.5 / @model.steps_per_year")
@@ -239,5 +247,5 @@ def test_invariants(data):
 @given(scenarios)
 def test_no_transmission_gives_no_incidence(data):
     none = {"transmission.per_act": {"act": 0}, "transmission.mother_to_child": 0}
-    counts = hivmix.run(data | {"outside": {}}, set=none, threads=1).counts
+    counts = started(data | {"outside": {}}, **none).run().results().counts
     assert counts["new_infections"].sum() == 0 < counts["living_with_hiv"].sum()

@@ -93,4 +93,4 @@ def runs(source, folder):
 
 def test_mangled_scenarios(tmp_path):
     accepted = sum(runs(mangled(random.Random(seed), tmp_path), tmp_path) for seed in range(500))
-    assert 50 < accepted < 400
+    assert 25 < accepted < 400

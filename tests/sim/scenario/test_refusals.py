@@ -135,7 +135,7 @@ for name in sys.argv[1:]:
     try:
         Model(name, threads=1)
     except InputError as error:
-        print(error)
+        print(error, flush=True)
 """
 
 
