@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from hivmix.aggregate.plumley.grid import Grid, ratio
 from hivmix.scenario.disease import RiskByRole
@@ -15,7 +16,7 @@ from hivmix.scenario.layers import OneOffLayer, Pair, is_matrix
 from hivmix.scenario.values import ScenarioError, Selector
 
 _ROUNDS_OF_BALANCING = 50
-_WIDEST_GAP = 4  # standard deviations
+_WIDEST_GAP, _FURTHEST_SHIFT = 4, 2  # standard deviations
 
 
 class Pool:
@@ -64,7 +65,7 @@ class Pool:
             return wanted * for_each_wanted[self._class_of, np.arange(grid.ages)[:, None]]
 
         acts, infecting = np.zeros(people.shape), np.zeros(people.shape)
-        for *way, risks in self._ways(flows):
+        for *way, risks in self._ways(flows, demand):
             if max(risk for _, risk in risks) * most_infectious * susceptibility.max() > 1:
                 raise ScenarioError(
                     "these factors raise an act's risk above 1, which only the agents can cap.",
@@ -117,28 +118,17 @@ class Pool:
         rows = np.array([[number(preference.get(own, {}).get(to, 0)) for to in names] for own in names])
         return ratio(rows, rows.sum(axis=1, keepdims=True))
 
-    def _ways(self, flows: np.ndarray) -> Iterator[tuple[Any, ...]]:
+    def _ways(self, flows: np.ndarray, demand: np.ndarray) -> Iterator[tuple[Any, ...]]:
         """Yield each way for HIV to pass: its acts and closeness of ages, from giver to taker, and risks."""
+        number, ages_in_class = self._grid.moment.number, ratio(demand, demand.sum(axis=1, keepdims=True))
         for pair, flow in zip(self._layer.couples.values(), flows, strict=True):
-            closeness = self._closeness(pair)
-            yield flow, closeness, self._risks(pair, "receptive")
-            if not self._layer.one_way:
-                yield flow.T, closeness.T, self._risks(pair, "insertive")
-
-    def _closeness(self, pair: Pair) -> np.ndarray:
-        """Return how readily people pair, by [first partner's age, second's]."""
-        ages, gap, number = (
-            np.arange(self._grid.ages),
-            pair.age_gap or self._layer.age_gap,
-            self._grid.moment.number,
-        )
-        older_by = ages[:, None] - ages
-        if gap is None:
-            return np.ones(older_by.shape)
-        if number(gap.sd) == 0:
-            return (older_by == np.floor(number(gap.mean) + 0.5)).astype(float)
-        distance = np.abs(older_by - number(gap.mean)) / number(gap.sd)
-        return np.exp(-(distance**2) / 2) * (distance < _WIDEST_GAP)
+            ways = [(flow, 1, "receptive"), (flow.T, -1, "insertive")]
+            for acts, sign, role in ways[: 1 if self._layer.one_way else 2]:
+                closeness = np.ones((self._grid.ages, self._grid.ages))
+                if gap := pair.age_gap or self._layer.age_gap:
+                    givers, takers = (acts.sum(axis=other) @ ages_in_class for other in (1, 0))
+                    closeness = _closeness(givers, takers, sign, number(gap.mean), number(gap.sd))
+                yield acts, closeness, self._risks(pair, role)
 
     def _risks(self, pair: Pair, role: str) -> list[tuple[float, float]]:
         """Return each kind of act's share, and its risk to the partner in this role."""
@@ -159,3 +149,27 @@ def _liking(kept: np.ndarray, level: np.ndarray, available: np.ndarray) -> np.nd
     share_of_pool = ratio(available @ alike, available.sum(axis=1, keepdims=True))
     left_to_chance = (1 - kept.sum(axis=1)).clip(min=0)[level]
     return left_to_chance[:, None] + ratio(kept[np.ix_(level, level)], share_of_pool[:, None])
+
+
+def _closeness(givers: np.ndarray, takers: np.ndarray, sign: int, mean: float, sd: float) -> np.ndarray:
+    """Return how readily people pair, by [giver's age, taker's]. `sign` is 1 if givers are the first side.
+
+    Uneven numbers at each age would pull the mean gap off course, so the bell is shifted to make up for it.
+    """
+    ages = np.arange(len(givers))
+    gaps = sign * (ages[:, None] - ages)
+    if sd == 0:
+        return (gaps == np.floor(mean + 0.5)).astype(float)
+
+    def bell(shift: float) -> np.ndarray:
+        distance = np.abs(gaps - mean - shift) / sd
+        return np.exp(-(distance**2) / 2) * (distance < _WIDEST_GAP)
+
+    def excess(shift: float) -> float:
+        chosen = bell(shift) * takers
+        return float(givers @ ratio((chosen * (gaps - mean)).sum(axis=1), chosen.sum(axis=1)))
+
+    most = _FURTHEST_SHIFT * sd
+    if excess(-most) >= 0:
+        return bell(-most)
+    return bell(most if excess(most) <= 0 else brentq(excess, -most, most, xtol=1e-3))

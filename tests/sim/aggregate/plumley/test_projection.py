@@ -50,7 +50,7 @@ FEATURES = {
     | with_layer(
         rate=BY_ACTIVITY,
         one_way=True,
-        mixing={"race": {"a": {"a": 0.5, "b": 0.2, "c": 0.3}, "b": {"a": 0.1, "b": 0.8, "c": 0.1}}},
+        mixing={"race": {"a": {"a": 0.7, "c": 0.3}, "b": {"a": 0.2, "b": 0.8}}},
         avoid=[{"who": {"activity": "high"}, "share": 0.5}],
     ),
     "stages and awareness": {
