@@ -75,7 +75,8 @@ def _places(graph: nx.MultiGraph) -> dict[int, np.ndarray]:
     components = sorted(nx.connected_components(graph), key=len, reverse=True)
     sides = [1.6 * sqrt(len(members) - 1) for members in components]
     width = sqrt(_WIDTH_TO_HEIGHT * sum((side + _MARGIN) ** 2 for side in sides))
-    places, left, top, bottom = {}, 0.0, 0.0, 0.0
+    places: dict[int, np.ndarray] = {}
+    left = top = bottom = 0.0
     for members, side in zip(components, sides, strict=True):
         if left and left + side > width:
             left, top = 0.0, bottom

@@ -77,6 +77,14 @@ def test_a_one_way_layer_gives_the_exposed_side_its_rate():
     assert figures(check)["acts_per_year"] == pytest.approx([60_000] * 3)
 
 
+def test_a_one_way_layer_meets_a_matrix_with_a_zero():
+    rows = {"a": {"a": 0.5, "c": 0.5}, "b": {"a": 0.5, "b": 0.5}, "c": {"a": 0.3, "b": 0.3, "c": 0.4}}
+    layer = ONE_OFF | {"one_way": True, "mixing": {"race": rows}}
+    cells = checked(layer, races={"a": 0.6, "b": 0.3, "c": 0.1}).mixing
+    for view in ("requested", "allowed", "realised"):
+        assert cells[view].tolist() == pytest.approx([0.5, 0, 0.5, 0.5, 0.5, 0, 0.3, 0.3, 0.4])
+
+
 def test_one_off_acts_that_are_reported_do_happen():
     seeded = {"prevalence": 0.5}
     check = checked(
