@@ -58,21 +58,20 @@ def study(lab: Lab) -> Findings:
     final = Estimate.ratio(mixed.iloc[-1], closed.iloc[-1])
     verdict = final.against(
         1,
-        above="Palloni's claim that random mixing is worse reproduces.",
-        below="Palloni's claim that random mixing is worse does not reproduce here.",
+        above="Palloni's claim that random is worse than closed reproduces.",
+        below="Palloni's claim that random is worse than closed does not reproduce here.",
         unclear="These runs cannot tell which is worse.",
     )
     closed_leads = sum(Estimate.of(closed.loc[year] - mixed.loc[year]).low > 0 for year in closed.index[1:])
+    ends = curves[curves["year"] == closed.index[-1]]
+    worst = ends[ends["group"] == "everyone"].sort_values("mean").iloc[-1]
     return Findings(
         f"In {closed.index[-1]}, prevalence at ages 15-49 was {closed.iloc[-1].mean():.1%} with closed "
         f"groups and {mixed.iloc[-1].mean():.1%} with random mixing, a ratio of {final:.2f}. {verdict} "
-        f"Closed groups had clearly the higher prevalence in {closed_leads} of the {len(closed) - 1} years.",
+        f"Closed was clearly the worse of the two in {closed_leads} of the {len(closed) - 1} years. "
+        f"The highest final mean, {worst['mean']:.1%}, came with '{worst['mixing']}'.",
         [
-            Exhibit(
-                name="summary",
-                heading="Prevalence at the end",
-                table=curves[curves["year"] == closed.index[-1]],
-            ),
+            Exhibit(name="summary", heading="Prevalence at the end", table=ends),
             Exhibit(
                 name="prevalence",
                 heading="Prevalence at ages 15-49",

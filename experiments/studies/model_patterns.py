@@ -40,7 +40,7 @@ def study(lab: Lab) -> Findings:
     last = curves["year"].max()
     table = curves[curves["year"] == last].drop(columns="year").rename(columns={"mean": "prevalence"})
     for sex in ("female", "male"):
-        table[f"{sex}_age_at_infection"] = [_mean_age_at_infection(each, sex) for each in results.values()]
+        table[f"{sex}_age"] = [_mean_age_at_infection(each, sex) for each in results.values()]
 
     expected = [((kind, "wide"), (kind, "narrow")) for kind in PARTNERSHIPS]
     expected += [(("overlapping", width), ("one at a time", width)) for width in GAPS]
@@ -57,7 +57,12 @@ def study(lab: Lab) -> Findings:
         f"to be worse. Of the four comparisons, {verdicts.count('hold')} went his way, "
         f"{verdicts.count('fail')} against him, and {verdicts.count('unclear')} could be chance.",
         [
-            Exhibit(name="summary", heading="The four patterns", table=table),
+            Exhibit(
+                name="summary",
+                heading="The four patterns",
+                table=table,
+                text="Ages are adults' means at infection.",
+            ),
             Exhibit(
                 name="prevalence",
                 heading="Prevalence at ages 15-49",

@@ -48,7 +48,7 @@ def study(lab: Lab) -> Findings:
 
     return Findings(
         f"Random mixing changed infections to {curves['year'].max()} by "
-        f"{changes['Random', 'everyone']:+.0%} in all: {changes['Random', 'white']:+.0%} among white people "
+        f"{changes['Random', 'everyone']:+.1%} in all: {changes['Random', 'white']:+.0%} among white people "
         f"and {changes['Random', 'black']:+.0%} among Black people. "
         f"The ratio of Black to white prevalence went from {disparity('Closed'):.1f} with closed races "
         f"to {disparity('Random'):.1f}.",
@@ -79,9 +79,9 @@ def study(lab: Lab) -> Findings:
                     panels="race",
                     band=("low", "high"),
                     y_label="Share with HIV",
-                    share_y=True,
                 ),
-                text="Any gap left under random mixing comes from Plumley's shares of each risk group.",
+                text="Each chart has its own scale. Any gap left under random mixing comes from Plumley's "
+                "shares of each risk group.",
             ),
         ],
     )

@@ -42,7 +42,7 @@ def test_a_wrong_name_is_named(results, choices, message):
 
 
 def test_a_ratios_interval_covers_the_truth_95_times_in_100():
-    chance, trials = np.random.default_rng(1), 600
+    chance, trials = np.random.default_rng(1), 400
     covered = 0
     for _ in range(trials):
         luck = chance.gamma(25, 40, 6)

@@ -75,15 +75,17 @@ def test_the_monthly_step_raises_infections_among_people_who_inject_by_about_70_
     assert change.mean == pytest.approx(0.7, abs=0.07)
 
 
-def test_circles_and_strangers_pass_as_many_infections_at_first():
-    parts, people, years = parts_of("needle-networks"), 20_000, 1
-    # With one step nobody passes it on twice, and a small risk leaves few exposed twice.
-    base = parts["BASE"] | {"steps_per_year": 1, "transmission": {"per_act": {"injection": 0.001}}}
+def test_circles_and_strangers_have_the_same_shared_injections():
+    parts, people = parts_of("needle-networks"), 2000
+    # In one step, those infected pass it on to nobody.
+    base = parts["BASE"] | {"steps_per_year": 1, "transmission": {"per_act": {"injection": 0.015}}}
     base["initial_infections"] = {"prevalence": 0.5}
     scenarios = {share: base | {"layers": parts["network"](people, share)} for share in (0, 1)}
-    results = Lab(agents=people, until=1981 + years, replicates=8, **HERE).run(scenarios)
-    expected = 8 * people / 2 * -np.expm1(-55 * 0.001 * 0.5)
-    for each in results.values():
+    results = Lab(agents=people, until=1982, replicates=8, **HERE).run(scenarios)
+    hazard = 55 * 0.015  # if every partner had HIV. Half do, and a circle has four
+    escapes = {0: ((1 + np.exp(-hazard / 4)) / 2) ** 4, 1: np.exp(-hazard / 2)}
+    for share, each in results.items():
+        expected = 8 * people / 2 * (1 - escapes[share])
         assert each.counts["new_infections"].sum() / each.scale == pytest.approx(
             expected, abs=4 * expected**0.5
         )
