@@ -84,7 +84,9 @@ def lines(
                     keys[str(name)] = line
             if observed is not None:
                 _draw_observed(axes, _rows(observed, (panels, panel)), x, y, series, names)
-            if axes.dataLim.y0 >= 0:
+        lowest = min(axes.dataLim.y0 for axes in grid.values())
+        for axes in grid.values():  # only now, as setting a limit stops a shared axis from growing
+            if (lowest if share_y else axes.dataLim.y0) >= 0:
                 axes.set_ylim(bottom=0)
             axes.grid(axis="y")
             _number_ticks(axes.yaxis)

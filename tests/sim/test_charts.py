@@ -72,3 +72,11 @@ charts.to_svg(charts.lines(pandas.DataFrame({"a": [1], "b": [2]}), x="a", y="b")
 assert "matplotlib.pyplot" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_shared_axis_holds_every_panel():
+    table = pd.DataFrame({"x": [1, 2, 1, 2], "y": [1, 2, 10, 50], "panel": list("aabb")})
+    figure = charts.lines(table, x="x", y="y", panels="panel", share_y=True)
+    bottom, top = figure.axes[0].get_ylim()
+    assert bottom == 0
+    assert top >= 50
