@@ -221,6 +221,8 @@ class _Reader:
         line = min(error.problem_mark.line + 1, len(lines)) if error.problem_mark else 1
         if re.match(r"[ -]*\t", lines[line - 1]):
             return self.error(line, "this is indented with a tab. Use spaces.")
+        if "nesting depth" in str(error.problem):  # Some parsers meet a limit of their own first.
+            return self.error(line, f"values are nested more than {MOST_DEPTH} deep.")
         if lines[line - 1].startswith("```"):
             return self.error(line, "remove the lines of ```, which are no part of YAML.")
         if pasted := re.search(r"(?m)^[ -]*\w+:\xa0", "\n".join(lines[:line])):
