@@ -26,7 +26,7 @@ _ROUNDED_PARTS = 2  # his sums are of rounded counts
 _NOT_HIS = "This is Cowell and Hoskins's projection, from a model that is not implemented here"
 _UNEXPLAINED = (
     "Our new infections among heterosexuals are 2-3% higher when they avoid partners this much. "
-    "The cause is unknown; Plumley says that he corrected an error in these formulas after the discussion"
+    "The cause is unknown; Plumley mentions an error in these formulas that a discussant found"
 )
 _MISSES = (
     "measure == 'new_infections' and group == 'heterosexual' and ("
