@@ -52,7 +52,8 @@ def alone(name: str, layer: str, settings: Settings) -> hivmix.Scenario:
     for key in ("initial_infections", "outside", "observed", "awareness", "clocks"):
         data.pop(key, None)
     data["layers"] = {layer: data["layers"][layer] | {"protection": None}}
-    risk = 1.0 if layer == "one-off" else 0.03
+    # Tracing must take months. Over years, uninfected entrants would make the sources the older side.
+    risk = {"one-off": 1.0, "msm-one-off": 0.2}.get(layer, 0.03)
     data["transmission"] = {"per_act": dict.fromkeys(data["transmission"]["per_act"], risk)}
     given = data.pop("parameters", {})
     data["parameters"] = {key: value for key, value in given.items() if f"${key}" in str(data)}
