@@ -1,9 +1,11 @@
 """Running a scenario from start to end."""
 
 from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
 from typing import Any
 
 from hivmix.aggregate.plumley.projection import NO_INTERVENTIONS, project
+from hivmix.checkpoints import Checkpoint
 from hivmix.errors import InputError, suggest
 from hivmix.interventions.base import Intervention
 from hivmix.model import Model
@@ -31,6 +33,7 @@ def run(
     interventions: Iterable[Intervention] = (),
     model: str = "agents",
     threads: int | None = None,
+    checkpoint: str | PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Run a scenario in this process. `hivmix.experiments.ensemble` shares replicates among workers.
@@ -45,23 +48,36 @@ def run(
         interventions: Your own, which act after the scenario's.
         model: `agents`, or `aggregate` for the cohort model of a scenario whose layers are all one-off.
         threads: By default, one for each core. Results do not depend on it.
+        checkpoint: A file in which a long run saves itself as it goes. The same call resumes from it.
+            It is a pickle, so use only your own. It is removed when the run ends.
         progress: Called with the steps done and their total.
     """
     if model not in MODELS:
         raise InputError(f"There is no model called '{model}'. {suggest(model, MODELS)}")
     scenario = seeded(scenario, set, agents=agents, seed=seed, replicates=replicates, end=until)
     count, interventions = spec_of(scenario).replicates, list(interventions)
+    if checkpoint and (count > 1 or model != "agents"):
+        raise InputError("A checkpoint holds one run of agents. An ensemble resumes without one.")
     if model == "aggregate":
         if interventions:
             raise InputError(f"Your {NO_INTERVENTIONS}")
         return project(scenario, progress=progress)
 
+    saved = Checkpoint(checkpoint, scenario, interventions) if checkpoint else None
+
     def one(replicate: int) -> Results:
-        def report(done: int, total: int) -> None:
+        def after_step(done: int, total: int) -> None:
+            if saved:
+                saved.keep(running)
             if progress:
                 progress(replicate * total + done, count * total)
 
-        running = Model(scenario, replicate=replicate, interventions=interventions, threads=threads)
-        return running.run(progress=report).results()
+        running = (saved and saved.resume(threads)) or Model(
+            scenario, replicate=replicate, interventions=interventions, threads=threads
+        )
+        return running.run(progress=after_step).results()
 
-    return one(0) if count == 1 else stacked(map(one, range(count)), scenario)
+    results = one(0) if count == 1 else stacked(map(one, range(count)), scenario)
+    if saved:
+        saved.discard()
+    return results
