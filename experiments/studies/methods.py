@@ -46,7 +46,7 @@ def epidemic(
     def by_group(values: list[float]) -> list[dict[str, Any]]:
         return [{"where": {"group": name}, "value": each} for name, each in zip(GROUPS, values, strict=True)]
 
-    contacts = {"type": "one-off", "pairs": {"any": {"among": {}}}, "acts": "any"}
+    contacts: dict[str, Any] = {"type": "one-off", "pairs": {"any": {"among": {}}}, "acts": "any"}
     contacts |= {"rate": [*by_group(acts), {"times": change}], "mixing": {"group": own_group}}
     return {
         "start": 1977,
