@@ -73,7 +73,7 @@ def mixed_races(data: Data) -> None:
 
 
 def ages(data: Data) -> None:
-    """People come of age, choose partners near their own age, and die, as in the `us` scenario."""
+    """People come of age, choose partners near their own age, and die, as in the scenario 'us'."""
     us = hivmix.Scenario("us").to_dict()
     data |= {key: us[key] for key in ("entry", "deaths", "moves")}
     data["population"]["ages"] = us["population"]["ages"]
@@ -83,7 +83,7 @@ def ages(data: Data) -> None:
 
 
 def stages_of_infection(data: Data) -> None:
-    """Risk is higher early and late, as in `us`, and lower between, so that its mean over ten years holds."""
+    """Risk is higher early and late, as in 'us', and lower between, so that its mean over ten years holds."""
     acute, late = {"years": 0.25, "times": 5.3}, {"years": 0.75, "times": 3}
     between = 10 / (10 + sum(stage["years"] * (stage["times"] - 1) for stage in (acute, late)))
     infectiousness = [{"where": {"hiv": ["undiagnosed", "diagnosed"]}, "value": between}]
@@ -155,7 +155,7 @@ def study(lab: Lab) -> Findings:
         f"{changes[ALL, 'everyone']:+.0%}. One at a time, the effects ran from "
         f"{changes[lowest, 'everyone']:+.0%} for {lowest.lower()} "
         f"to {changes[highest, 'everyone']:+.0%} for {highest.lower()}. "
-        f"The monthly step alone changed infections among people who inject by "
+        f"The monthly step alone changed new infections among people who inject by "
         f"{Estimate.change(monthly.sum(), his.sum()):+.0%} by {his.index[-1]}.",
         [
             Exhibit(

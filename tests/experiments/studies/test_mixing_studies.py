@@ -64,15 +64,24 @@ def test_the_monthly_step_raises_infections_among_people_who_inject_by_about_70_
         data["parameters"] = {
             name: data["parameters"][name] for name in ("shared_injections", "pwid_knowledge", "same_race")
         }
-        return (
-            hivmix.run(data, agents=300_000, until=1986, replicates=4, threads=1)
-            .by_replicate("new_infections")
-            .sum()
-        )
+        results = hivmix.run(data, agents=300_000, until=1986, replicates=4, threads=1)
+        at_first = results.by_replicate("living_with_hiv").iloc[0]
+        return at_first + results.by_replicate("new_infections").sum()
 
-    change = Estimate.change(infections(parts["monthly_step"]), infections())
-    assert change.high - change.low < 0.14
-    assert change.mean == pytest.approx(0.7, abs=0.07)
+    def by_arithmetic(steps):
+        """Plumley's rule as a recursion, without the few deaths so far."""
+        people = sizes.groupby("race")["population"].sum()
+        infected = pd.Series({"white": 4600.0, "black": 9800.0, "other": 5300.0})
+        for year, injections in enumerate([55, 54, 53, 51, 48]):
+            now = people * (1 + 0.0135 * year)
+            for _ in range(steps):
+                infected += (now - infected) * -np.expm1(-injections * 0.015 / steps * infected / now)
+        return infected.sum()
+
+    assert by_arithmetic(12) / by_arithmetic(1) == pytest.approx(1.7, abs=0.02)
+    # The ratio's standard error is about 0.015.
+    ratio = Estimate.ratio(infections(parts["monthly_step"]), infections())
+    assert ratio.mean == pytest.approx(by_arithmetic(12) / by_arithmetic(1), abs=0.06)
 
 
 def test_circles_and_strangers_have_the_same_shared_injections():
