@@ -63,7 +63,7 @@ def _lean(own: np.ndarray, others: np.ndarray, mean: float, sd: float, closeness
 
 @allocating_kernel
 def leans(links: np.ndarray, on_link: np.ndarray, by_age: np.ndarray) -> np.ndarray:
-    """Return the years to add to each link's mean gap, by direction. Links of one rule and gap share theirs."""
+    """Return the years to add to each link's mean gap, by direction. Like links share theirs."""
     lean, done, scratch = np.zeros((len(links), 2)), np.zeros(len(links)), np.zeros(2 * AGES)
     for index, link in enumerate(links):
         if done[index] or link.gap_sd <= 0:

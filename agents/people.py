@@ -171,6 +171,23 @@ def recheck_eligible(people: People, start: int, stop: int, scratch: np.ndarray)
 
 
 @kernel
+def collect(people: People, status: np.ndarray, kind_of: np.ndarray, out: np.ndarray) -> None:
+    """Add to `out[measure, age, kind]` each flow, then the living, those with HIV and those with AIDS.
+
+    The flows start again from zero.
+    """
+    for age in range(AGES):
+        for stratum in range(len(status)):
+            kind, heads = kind_of[stratum], people.heads[age, stratum]
+            for flow in range(FLOWS):
+                out[flow, age, kind] += people.flows[flow, age, stratum]
+                people.flows[flow, age, stratum] = 0
+            out[FLOWS, age, kind] += heads
+            out[FLOWS + 1, age, kind] += heads * (status[stratum] != NEGATIVE)
+            out[FLOWS + 2, age, kind] += heads * (status[stratum] == AIDS)
+
+
+@kernel
 def grow_older(people: People, now: int, steps_per_year: int) -> None:
     """Count the step just lived, and give a birthday to the cohorts that have one at tick `now`."""
     strata = people.heads.shape[1]

@@ -139,7 +139,7 @@ def plan(
             chance[band] = seekers * (by_need + _SHARE_DRAWN_REGARDLESS_OF_NEED * (by_size - by_need)) / room
             usual_room = max(room, heads[band] * limit - share * target[band])
             highest_usual = max(highest_usual, limit * seekers * by_size / usual_room)
-    # The highest chance sets how many people are looked at, so one tiny band's passing need must not raise it.
+    # The highest chance sets how many are looked at, so a tiny band's passing need must not raise it.
     for band in range(1, bands):
         chance[band] = min(chance[band], 2 * highest_usual / max(mixing.most_partners[band], 1), 1)
     return new, chance, markets

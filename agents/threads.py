@@ -1,5 +1,6 @@
 """Sharing kernels' work among threads, with results in an order that does not depend on them."""
 
+import mmap
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -69,7 +70,8 @@ class Threads:
         def scan_piece(turn: int) -> np.ndarray:
             piece = pieces - 1 - turn if backwards else turn
             start, stop = cuts[piece : piece + 2]
-            return out[start : start + scanner(*arguments, start, stop, out[start:stop])]
+            own = out[piece * (len(out) // pieces) :]  # the same pages each time
+            return own[: scanner(*arguments, start, stop, own)]
 
         return self.each(scan_piece, pieces)
 
@@ -79,8 +81,10 @@ class Threads:
 
     def _room(self, scanner: Scanner, size: int, dtype: np.dtype) -> np.ndarray:
         out = self._scratch.get(scanner)
-        if out is None or len(out) < size:
-            out = self._scratch[scanner] = np.empty(2 * size, dtype)  # pages never written cost nothing
+        if out is None or len(out) < size + size // 8:
+            # Pages never written cost nothing, but numpy's would be huge, and each piece would touch one.
+            pages = mmap.mmap(-1, (size + size // 2 + BLOCK) * dtype.itemsize, access=mmap.ACCESS_COPY)
+            out = self._scratch[scanner] = np.frombuffer(pages, dtype)
         return out
 
     def _shared(self, task: Callable[[int], Result], tasks: int) -> Iterator[Result]:

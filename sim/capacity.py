@@ -13,6 +13,7 @@ import psutil
 from hivmix.agents.infections import CASE, INFECTION
 from hivmix.agents.partnerships import PARTNERSHIP
 from hivmix.agents.people import AGES
+from hivmix.census import LABELS, MEASURES
 from hivmix.errors import InputWarning
 from hivmix.rulebook.rulebook import Rulebook
 from hivmix.scenario.layers import LastingLayer
@@ -49,8 +50,12 @@ def _memory_needed(book: Rulebook) -> tuple[float, float]:
         wanted = layer.mixing.wanted[layer.mixing.band_of]
         degree = wanted.max() if layer.mixing.per_person else (book.start.people * wanted).sum() / everyone
         per_agent += 2 + degree / 2 * PARTNERSHIP.itemsize
-    ticks = (AGES + spec.end - spec.start) * spec.steps_per_year
-    return 4 * book.strata.size * ticks * (1 + len(lasting)), per_agent * _ALLOWANCE_FOR_GROWTH_AND_SCRATCH
+    years, kinds = spec.end - spec.start, book.strata.combined(LABELS).max() + 1
+    by_cohort, by_year = (
+        4 * book.strata.size * (AGES + years) * spec.steps_per_year,
+        8 * len(MEASURES) * AGES * kinds,
+    )
+    return by_cohort + by_year * years, per_agent * _ALLOWANCE_FOR_GROWTH_AND_SCRATCH
 
 
 def runs_that_fit(spec: Spec) -> int:
@@ -62,6 +67,15 @@ def runs_that_fit(spec: Spec) -> int:
 def check_memory(book: Rulebook) -> None:
     """Refuse a run that is bound to run out of memory."""
     census, per_agent = _memory_needed(book)
+    if entry := book.at(0).entry:  # those who come in the first year, at least
+        growth = (
+            1 + entry.per_person
+        ) ** book.spec.steps_per_year + entry.fixed / book.agents * book.spec.steps_per_year
+        if growth > 2 and per_agent * book.agents * growth > available_memory():
+            raise ScenarioError(
+                f"the population would grow {growth:,.3g}-fold in a year, beyond what memory holds.", "entry"
+            )
+        per_agent *= min(growth, 2)
     needed = census + per_agent * book.agents
     if needed < 50e6:
         return

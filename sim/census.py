@@ -3,25 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from hivmix.agents import people as engine_people
 from hivmix.agents.engine import Engine
-from hivmix.agents.people import AGES, AIDS, NEGATIVE, NEVER
+from hivmix.agents.people import AGES, NEVER, collect
 from hivmix.agents.rules import FIRST_INFECTIONS
 from hivmix.rulebook.strata import Strata
 from hivmix.scenario.schema import Spec
 
 LABELS = ["race", "group", "sex"]
 STOCKS = ["population", "living_with_hiv", "living_with_aids"]
-_FLOWS = {
-    "new_infections": engine_people.INFECTIONS,
-    "new_aids_cases": engine_people.CASES,
-    "aids_deaths": engine_people.AIDS_DEATHS,
-    "other_deaths_with_hiv": engine_people.OTHER_DEATHS_WITH_HIV,
-    "deaths_without_hiv": engine_people.DEATHS_WITHOUT_HIV,
-    "entries": engine_people.ENTRIES,
-    "person_years": engine_people.STEPS_LIVED,
-}
-MEASURES = ["population", *list(_FLOWS)[:4], *STOCKS[1:], *list(_FLOWS)[4:]]
+_AS_COLLECTED = [
+    *("entries", "new_infections", "new_aids_cases", "aids_deaths", "other_deaths_with_hiv"),
+    *("deaths_without_hiv", "person_years", *STOCKS),
+]
+MEASURES = [
+    *("population", "new_infections", "new_aids_cases", "aids_deaths", "other_deaths_with_hiv"),
+    *("living_with_hiv", "living_with_aids", "deaths_without_hiv", "entries", "person_years"),
+]
+_ROWS_AT_A_TIME = 1 << 18  # of the log, so that a table needs little memory to make
 
 
 class Census:
@@ -31,21 +29,14 @@ class Census:
         self._start, self._steps_per_year, self._routes = spec.start, spec.steps_per_year, spec.routes
         self._scale = scale
         self._kinds = Strata({axis: spec.axes[axis] for axis in LABELS})
-        self._possible = self._by_kind(possible, Strata(spec.axes)).any(axis=(0, 1))
+        self._possible = np.bincount(Strata(spec.axes).combined(LABELS), possible.any(axis=0)) > 0
         self._years: list[np.ndarray] = []  # each is [measure, age, kind]
 
     def take(self, engine: Engine, strata: Strata) -> None:
         """Close a year: record its flows and the people at its end."""
-        by_status, flows = self._by_kind(engine.people.heads, strata), engine.people.flows
-        population = by_status.sum(axis=1)
-        counts = dict(
-            zip(_FLOWS, self._by_kind(flows, strata).sum(axis=2)[list(_FLOWS.values())], strict=True)
-        )
-        counts |= dict(
-            zip(STOCKS, [population, population - by_status[:, NEGATIVE], by_status[:, AIDS]], strict=True)
-        )
-        self._years.append(np.array([counts[measure] for measure in MEASURES]))
-        flows.fill(0)
+        counts = np.zeros((len(MEASURES), AGES, self._kinds.size), np.int64)
+        collect(engine.people, engine.rules.disease.status, strata.combined(LABELS), counts)
+        self._years.append(counts)
 
     def counts(self) -> pd.DataFrame:
         """Return a row for each year, race, group and sex."""
@@ -64,44 +55,50 @@ class Census:
 
     def by_route(self, log: np.ndarray, strata: Strata) -> pd.DataFrame:
         """Return new infections by route."""
-        kind = strata.combined(LABELS)[log["stratum"]]
-        year, shape = self._year_of(log["infected"]), (len(self._years), self._kinds.size, len(self._routes))
-        counted = (log["route"] != FIRST_INFECTIONS) & (year < len(self._years))
-        cells = np.ravel_multi_index((year[counted], kind[counted], log["route"][counted]), shape)
-        cells, counts = np.unique(cells, return_counts=True)
-        year, kind, route = np.unravel_index(cells, shape)
-        routes = np.array(self._routes, object)[route]
+        kind_of, counts = (
+            strata.combined(LABELS),
+            np.zeros((len(self._years), self._kinds.size, len(self._routes)), int),
+        )
+        for part in _in_parts(log):
+            year = self._year_of(part["infected"])
+            _tally(
+                counts,
+                (part["route"] != FIRST_INFECTIONS) & (year < len(counts)),
+                year,
+                kind_of[part["stratum"]],
+                part["route"],
+            )
+        year, kind, route = np.nonzero(counts)
+        routes, infections = np.array(self._routes, object)[route], counts[year, kind, route] * self._scale
         return pd.DataFrame(
-            {
-                "year": self._start + year,
-                **self._labels(kind),
-                "route": routes,
-                "new_infections": counts * self._scale,
-            }
+            {"year": self._start + year, **self._labels(kind), "route": routes, "new_infections": infections}
         )
 
     def by_cohort(self, log: np.ndarray) -> pd.DataFrame:
         """Return each year's events and survivors by the year of infection."""
-        years, cohort = len(self._years), self._year_of(log["infected"])
-        first = int(cohort.min(initial=0))
-        cohorts = max(int(cohort.max(initial=0)) + 1, years) - first
-
-        def events(ticks: np.ndarray, chosen: np.ndarray | bool = True) -> np.ndarray:
-            year = self._year_of(ticks).clip(min=0)
-            counted = (ticks != NEVER) & (year < years) & chosen
-            return np.bincount((year * cohorts + cohort - first)[counted], minlength=years * cohorts).reshape(
-                years, -1
-            )
-
-        infected, cases, died = (events(log[name]) for name in ("infected", "aids", "died"))
-        aids_deaths = events(log["died"], log["died_of_aids"])
+        years, first = len(self._years), min(int(self._year_of(log["infected"].min(initial=NEVER))), 0)
+        infected, incident, cases, died, died_with_aids, aids_deaths = np.zeros(
+            (6, years, years - first), int
+        )
+        for part in _in_parts(log):
+            cohort = self._year_of(part["infected"]) - first
+            for table, event, chosen in (
+                (infected, "infected", True),
+                (incident, "infected", part["route"] != FIRST_INFECTIONS),
+                (cases, "aids", True),
+                (died, "died", True),
+                (died_with_aids, "died", part["aids"] != NEVER),
+                (aids_deaths, "died", part["died_of_aids"]),
+            ):
+                year = np.maximum(self._year_of(part[event]), 0)
+                _tally(table, (year < years) & chosen, year, cohort)
         measures = {
-            "new_infections": events(log["infected"], log["route"] != FIRST_INFECTIONS),
+            "new_infections": incident,
             "new_aids_cases": cases,
             "aids_deaths": aids_deaths,
             "other_deaths_with_hiv": died - aids_deaths,
             "living_with_hiv": (infected - died).cumsum(axis=0),
-            "living_with_aids": (cases - events(log["died"], log["aids"] != NEVER)).cumsum(axis=0),
+            "living_with_aids": (cases - died_with_aids).cumsum(axis=0),
         }
         year, cohort = np.nonzero(infected.cumsum(axis=0))
         scaled = {name: counts[year, cohort] * self._scale for name, counts in measures.items()}
@@ -109,16 +106,9 @@ class Census:
             {"year": self._start + year, "infection_year": self._start + first + cohort, **scaled}
         )
 
-    def _by_kind(self, by_stratum: np.ndarray, strata: Strata) -> np.ndarray:
-        """Add up the last axis of a table into two: HIV status, and race with group and sex."""
-        sizes, axes = list(map(len, strata.axes.values())), list(strata.axes)
-        programmes, statuses = int(np.prod(sizes[: axes.index("hiv")])), sizes[axes.index("hiv")]
-        split = by_stratum.reshape(*by_stratum.shape[:-1], programmes, statuses, self._kinds.size, -1)
-        return np.einsum("...pskt->...sk", split.astype(np.int64, copy=False))
-
     def _year_of(self, ticks: np.ndarray) -> np.ndarray:
-        """Return the years after the start in which ticks fall."""
-        return ticks.astype(np.int64) // self._steps_per_year - AGES + 1
+        """Return the years after the start in which ticks fall. `NEVER` is after the end."""
+        return ticks.astype(np.int32) // self._steps_per_year - AGES + 1
 
     def _labels(self, kind: np.ndarray) -> dict[str, np.ndarray]:
         return {
@@ -127,5 +117,16 @@ class Census:
         }
 
     def _scaled(self, counts: np.ndarray) -> dict[str, np.ndarray]:
-        scaled = dict(zip(MEASURES, counts.T * self._scale, strict=True))
-        return scaled | {"person_years": scaled["person_years"] / self._steps_per_year}
+        scaled = dict(zip(_AS_COLLECTED, counts.T * self._scale, strict=True))
+        deaths = scaled["aids_deaths"] + scaled["other_deaths_with_hiv"] + scaled["deaths_without_hiv"]
+        scaled["person_years"] = (scaled["person_years"] + deaths / 2) / self._steps_per_year  # in mid-step
+        return {measure: scaled[measure] for measure in MEASURES}
+
+
+def _in_parts(log: np.ndarray) -> list[np.ndarray]:
+    return [log[first : first + _ROWS_AT_A_TIME] for first in range(0, len(log), _ROWS_AT_A_TIME)]
+
+
+def _tally(table: np.ndarray, counted: np.ndarray, *indices: np.ndarray) -> None:
+    cells = np.ravel_multi_index(tuple(each[counted] for each in indices), table.shape)
+    table += np.bincount(cells, minlength=table.size).reshape(table.shape)

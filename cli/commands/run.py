@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,6 +11,7 @@ import typer
 from hivmix.cli import options, terminal
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
+from hivmix.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +34,12 @@ Kind = Annotated[
 ]
 
 
+Checkpoint = Annotated[
+    Path | None,
+    typer.Option("--checkpoint", metavar="FILE", help="Save a long run as it goes, and resume it from here."),
+]
+
+
 def command(
     scenario: options.Scenario,
     agents: options.Agents = None,
@@ -43,6 +51,7 @@ def command(
     threads: options.Threads = None,
     workers: options.Workers = None,
     cluster: options.Cluster = None,
+    checkpoint: Checkpoint = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -55,9 +64,11 @@ def command(
     ready = seeded(
         scenario, options.parse_settings(settings), agents=agents, seed=seed, replicates=replicates, end=until
     )
+    if checkpoint and cluster:
+        raise InputError("A checkpoint is for a run on this machine. A job on a cluster resumes without one.")
     output, wanted = Output(out, overwrite=overwrite, name=f"run-{ready.name}"), spec_of(ready).replicates
     with terminal.progress_bar(f"Running {ready.name}") as progress:
-        if model == "agents" and (cluster or wanted > 1):
+        if model == "agents" and (cluster or wanted > 1) and not checkpoint:
             results = ensemble(
                 ready,
                 threads=threads,
@@ -67,7 +78,7 @@ def command(
                 progress=progress,
             )
         else:
-            results = run(ready, model=model, threads=threads, progress=progress)
+            results = run(ready, model=model, threads=threads, checkpoint=checkpoint, progress=progress)
     totals = _totals(results)
     some_failed = results.model == "agents" and results.replicates < wanted
     output.save(

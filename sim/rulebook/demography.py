@@ -78,7 +78,7 @@ def start_of(spec: Spec, moment: Moment) -> Start:
     if not (first := spec.initial_infections):
         return Start(people, np.zeros(people.shape), np.ones(1), known_free_of_aids=True)
     if first.count is None:
-        infected = people * moment.table(first.prevalence).clip(max=1)
+        infected = people * moment.table_up_to(1, first.prevalence, "initial_infections", "prevalence")
     else:
         infected = moment.spread(
             first.count, people * moment.table(first.weights, 1), "initial_infections", "count"
@@ -116,8 +116,12 @@ def births_of(births: Births, spec: Spec, moment: Moment) -> rules.Births:
     family_of = strata.combined(list(dict.fromkeys(births.inherit)))
     children = _shares(spec, moment, births.inherit)[0] * np.where(is_female, 1 - boys, boys)
     return rules.Births(
-        chance=moment.table(births.fertility) * is_female / moment.steps_per_year,
+        chance=moment.table_up_to(1, births.fertility, "births", "fertility")
+        * is_female
+        / moment.steps_per_year,
         children=_cumulative(children * (family_of == np.arange(family_of.max() + 1)[:, None])),
         family_of=family_of,
-        mother_to_child=moment.table(spec.transmission.mother_to_child),
+        mother_to_child=moment.table_up_to(
+            1, spec.transmission.mother_to_child, "transmission", "mother_to_child"
+        ),
     )

@@ -52,7 +52,7 @@ def acts_of(layer: Layer, per_act: dict[str, Risk], route: int, moment: Moment) 
     count /= count.sum(axis=1, keepdims=True) if isinstance(layer, OneOffLayer) else moment.steps_per_year
     unprotected = moment.table(1)
     if layer.protection:
-        unprotected -= moment.table(layer.protection.use).clip(max=1) * moment.number(
+        unprotected -= moment.table_up_to(1, layer.protection.use, "protection", "use") * moment.number(
             layer.protection.efficacy
         )
     return Acts(count, risk, unprotected, route, 1.0, 1.0)

@@ -14,6 +14,7 @@ from hivmix.rulebook.strata import Strata
 from hivmix.scenario.layers import NO_LIMIT, GraphLayer, LastingLayer, Layer, OneOffLayer, is_matrix
 from hivmix.scenario.values import ScenarioError, adds_up, selector
 
+_MOST_ACTS_A_YEAR = 100_000
 _MOST_BANDS = 65_000
 _MOST_LINKS = 2_000_000
 
@@ -61,7 +62,9 @@ def _reserved_shares(axis: str, preference: Any, moment: Moment) -> np.ndarray:
 def _demand(layer: Layer, moment: Moment, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each cell's mean degree or acts a step, and its limit on partners."""
     if isinstance(layer, OneOffLayer):
-        return moment.table(layer.rate) / moment.steps_per_year, moment.table(0)
+        return moment.table_up_to(
+            _MOST_ACTS_A_YEAR, layer.rate, "rate"
+        ) / moment.steps_per_year, moment.table(0)
     if isinstance(layer, GraphLayer):
         return moment.table(0), moment.table(NO_LIMIT)
     degree, limit = (

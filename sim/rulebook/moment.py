@@ -7,7 +7,7 @@ import numpy as np
 
 from hivmix.agents.people import AGES
 from hivmix.rulebook.strata import Strata
-from hivmix.scenario.values import EVERYONE, Linear, Rule, ScenarioError
+from hivmix.scenario.values import EVERYONE, LARGEST, Linear, Rule, ScenarioError
 
 
 class Moment:
@@ -50,10 +50,19 @@ class Moment:
         table = np.full((AGES, self.strata.size), float(default))
         for rule in by_person:
             cells = self.strata.block(rule.where[0]) if len(rule.where) == 1 else self.strata.mask(rule.where)
-            table[cells] = (
-                self.number(rule.value) if rule.times is None else table[cells] * self.number(rule.times)
-            )
+            if rule.times is None:
+                table[cells] = self.number(rule.value)
+            else:
+                table[cells] = np.minimum(table[cells] * self.number(rule.times), LARGEST)
         return table
+
+    def table_up_to(self, most: float, by_person: Any, *path: str) -> np.ndarray:
+        """Return a value for each cell, having checked that no factor takes it past its limit."""
+        if (highest := (table := self.table(by_person)).max()) > most * (1 + 1e-9):
+            raise ScenarioError(
+                f"with its factors this reaches {highest:g}, and the most is {most:,g}.", *path
+            )
+        return table.clip(max=most)
 
     def chance(self, by_person: Any) -> np.ndarray:
         """Return each cell's chance of an event in a step, given its yearly hazard."""

@@ -94,7 +94,7 @@ class Rulebook:
         disease = part("disease", disease_of, spec, self.programmes)
         layers = [self._layer(name, disease, moment) for name in spec.layers]
         lasting = tuple(layer for layer in layers if isinstance(layer, LastingLayer))
-        aware = part("aware", lambda now: now.table(spec.awareness))
+        aware = part("aware", lambda now: now.table_up_to(1, spec.awareness, "awareness"))
         return Rules(
             disease=disease,
             lasting=lasting,

@@ -81,13 +81,17 @@ class Cohorts:
         self._learn_status()
         self._enter()
         self._infect(self._give_birth())
+        self._live_half_a_step()
         self._progress()
         self._die()
         self._move()
-        self.ledger.add("person_years", self._everybody().sum(axis=0) / self.spec.steps_per_year)
+        self._live_half_a_step()
         self.grid.step += 1
         if self.grid.step % self.spec.steps_per_year == 0:
             self._close_year()
+
+    def _live_half_a_step(self) -> None:
+        self.ledger.add("person_years", self._everybody().sum(axis=0) / (2 * self.spec.steps_per_year))
 
     def _seed(
         self, people: np.ndarray, steps: np.ndarray, shares: np.ndarray, *, known_free_of_aids: bool
