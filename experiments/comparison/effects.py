@@ -109,7 +109,9 @@ class Comparison:
                 rows.append((name, "people_reached_per_infection_averted", *ratio))
             if "cost" in differ:
                 cost = change["cost"]
-                weights = (1 + self.discount) ** (cost.any(axis="columns").idxmax() - cost.index.to_series())
+                weights = (1.0 + self.discount) ** (
+                    cost.any(axis="columns").idxmax() - cost.index.to_series()
+                )
                 for unit, gain in {
                     "infection_averted": averted,
                     "life_year_gained": change["life_years"],

@@ -62,7 +62,7 @@ CHANGES = {
 
 def under_his_assumptions(lab: Lab) -> dict[str, Comparison]:
     """Return the comparison that holds each change."""
-    found = {}
+    found: dict[str, Comparison] = {}
     for base in sorted({change.base for change in CHANGES.values()}):
         variants = {
             label: {"extends": f"plumley-{base}-{change.variant.replace('_', '-')}", "end": LAST}

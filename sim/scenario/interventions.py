@@ -55,7 +55,11 @@ KINDS = {
         {"coverage": _AZT_UPTAKE, "top_up": False},
         {"hiv": ["undiagnosed", "diagnosed"]},
     ),
-    "art": Kind({"infectiousness": 0.04, "progression": 0.2, "mortality": 0.2}, only={"hiv": _KNOWN}),
+    "art": Kind(
+        {"infectiousness": 0.04, "progression": 0.2, "mortality": 0.2},
+        {"routes": ["sex", "needle", "mother-to-child"]},
+        {"hiv": _KNOWN},
+    ),
     "prep": Kind({"susceptibility": 0.1}, only={"hiv": "negative"}),
     "custom": Kind(),
 }

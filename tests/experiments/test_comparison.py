@@ -110,6 +110,10 @@ def test_effects_against_an_answer_by_hand():
     assert effects.loc["new_infections_not_reached", "verdict"] == "identical"
     assert ratios["people_reached_per_infection_averted"] == pytest.approx(1 / 0.36, rel=error)
     assert ratios["cost_per_infection_averted"] == pytest.approx(9 / (0.2 + 0.16 / 1.25), rel=error)
+    plain = compare(base, [{"interventions": [plan]}], discount=0, replicates=4, **ALONE).efficiency[
+        "estimate"
+    ]
+    assert plain[1] == pytest.approx(9 * plain[0])
     parts = found.by("year", "group").query("measure == 'new_infections'")
     assert len(parts) == 4
     assert parts["difference"].sum() == pytest.approx(effects.loc["new_infections", "difference"])

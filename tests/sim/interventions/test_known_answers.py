@@ -100,9 +100,11 @@ def test_blood_screening_covers_newcomers_in_the_step_that_they_arrive():
     assert set(infections(run)["route"]) == {"main", "imports"}
 
 
-def test_pmtct_cuts_the_risk_at_birth_to_a_third():
+@pytest.mark.parametrize("plan", [{"type": "pmtct"}, {"type": "art", "efficacy": 2 / 3}])
+def test_the_risk_at_birth_is_cut_to_a_third(plan):
     run = model(
-        {"type": "pmtct"},
+        plan,
+        awareness=1,
         layers={},
         births={"fertility": 1},
         transmission={"mother_to_child": 0.9},
