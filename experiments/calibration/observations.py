@@ -139,8 +139,14 @@ def _cells(
     are_positives = key(table.headings[used[0]]) == "positive"
     read = table.number_reader(used, counts=measure != PREVALENCE or are_positives)
     read_tested = table.number_reader([] if tested is None else [tested], counts=True)
+    empty = {(line.number, at) for line, _, at in places if blanks and is_missing(line.cells[at])}
+    if empty:
+        row, at = min(empty)
+        table.warn(
+            f"cells with no number are not fitted. The first is row {row}, {quote(table.headings[at])}."
+        )
     for line, period, at in places:
-        if blanks and is_missing(line.cells[at]):
+        if (line.number, at) in empty:
             continue
         value, size = read(line, at), 0.0
         if measure == PREVALENCE:
@@ -172,8 +178,12 @@ def _levels(
         levels = [level for name, level in spelling.items() if name in parts]
         return "+".join(map(str, levels)), levels
     # A label that only picked out the rows need not be one of the scenario's, if that has none of its own.
-    if not text or EVERYONE.fullmatch(text) or (is_picked and len(everyone) == 1):
+    if column is None or EVERYONE.fullmatch(text) or (is_picked and len(everyone) == 1):
         return "all", everyone
+    if not text:
+        raise table.error(
+            line, "the cell is empty. Fill it in on every row, with 'all' for everyone.", column
+        )
     advice = "Write it as 15-49 or 50+." if axis == "age" else suggest(text, everyone)
     raise table.error(line, f"the scenario has no {axis} called {quote(text)}. {advice}", column)
 

@@ -58,7 +58,8 @@ def test_each_form_of_prevalence(read, text):
 
 
 def test_measures_may_share_a_table_and_skip_years(read):
-    table = read("year,cases,deaths,prevalence\n1982,5,1,\n1983,9,4,2%\n").table
+    with pytest.warns(InputWarning, match="not fitted. The first is row 2, 'prevalence'"):
+        table = read("year,cases,deaths,prevalence\n1982,5,1,\n1983,9,4,2%\n").table
     assert table.groupby("measure")["observed"].sum().to_dict() == {
         "aids_deaths": 5,
         "new_aids_cases": 14,
@@ -75,7 +76,7 @@ def test_measure_names_what_a_plain_table_holds(read):
 
 
 def test_a_run_is_counted_over_the_same_people_as_the_data(read):
-    text = "year,group,age,cases,prevalence\n1982,msm+msmw,,1,1%\n1982,all,15-49,1,1%\n"
+    text = "year,group,age,cases,prevalence\n1982,msm+msmw,all,1,1%\n1982,all,15-49,1,1%\n"
     targets = read(text)
     assert list(targets.table["group"]) == ["all", "msm+msmw"] * 2
     assert list(targets.values_in(COUNTS)) == pytest.approx([5, 3, 70 / 300, 30 / 200])
@@ -106,6 +107,7 @@ def test_what_is_left_out_is_said(read, text, message):
     [
         ("year,group,cases\n1982,pwud,1\n", {}, "row 2.*Did you mean 'pwid'"),
         ("year,country,cases\n1982,a,1\n1982,b,1\n", {}, "row 3.*duplicate.*--where"),
+        ("year,group,cases\n1982,msm,1\n1983,,2\n", {}, "row 3.*the cell is empty"),
         ("year,cases\n1982,<5\n", {}, "suppressed"),
         ("year,cases\n1982,-5\n", {}, "negative"),
         ("year,prevalence\n1982,5\n", {}, "Write 0.05 or 5%"),
