@@ -29,6 +29,7 @@ COMMANDS: dict[str, str] = {
     "adjust-delay": "adjust_delay",
     "fit": "fit",
     "calibrate": "calibrate",
+    "explore": "explore",
 }
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -1,0 +1,81 @@
+"""The epidemic beside its baseline: a sentence, the totals and the curves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from hivmix.charts import lines, to_svg
+from hivmix.cli.explorer.markup import paragraph, picture
+from hivmix.cli.explorer.runs import ONE_AT_A_TIME
+from hivmix.intervals import Estimate
+from hivmix.results import Results
+
+BASELINE, CHANGED = "Baseline", "With your changes"
+_FLOWS = {
+    "new_infections": "New infections",
+    "new_aids_cases": "New AIDS cases",
+    "aids_deaths": "AIDS deaths",
+}
+_PANELS = {name: f"{words} a year" for name, words in _FLOWS.items()} | {"living_with_hiv": "Living with HIV"}
+
+
+def show_outcome(arms: Mapping[str, Results], where: dict[str, Any]) -> None:
+    """Show the baseline and, if there is one, the changed scenario, among the people whom `where` picks."""
+    totals = {
+        measure: [results.by_replicate(measure, where=where).sum() for results in arms.values()]
+        for measure in _FLOWS
+    }
+    paragraph(finding(*totals["new_infections"], whom=" among those counted" if where else ""), "finding")
+    for column, (measure, words) in zip(st.columns(len(_FLOWS)), _FLOWS.items(), strict=True):
+        with column.container(border=True):
+            _total(words, *totals[measure])
+    picture(_curves(arms, where), "Infections, cases, deaths and people living with HIV, by year")
+
+
+def finding(before: pd.Series, after: pd.Series | None = None, *, whom: str = "") -> str:
+    """Say what paired replicates' total infections show, and no more than they show."""
+    if after is None:
+        total = _people(before.mean())
+        return f"As written, about {total} people are infected{whom}. Move a control to compare."
+    if ((after - before).abs() <= 1e-12 * before).all():
+        return f"Your changes make no difference to infections{whom} in these runs."
+    change = Estimate.of(after - before)
+    share = f" ({abs(change.mean) / before.mean():.1%})" if before.any() else ""
+    size = f"about {_people(abs(change.mean))} infections{share}{whom}"
+    return change.against(
+        0,
+        above=f"Your changes add {size}.",
+        below=f"Your changes avert {size}.",
+        unclear=f"The change in infections{whom} could be chance. Try more agents or replicates.",
+    )
+
+
+def _total(words: str, before: pd.Series, after: pd.Series | None = None) -> None:
+    if after is None:
+        total = Estimate.of(before, at_least=0)
+        st.metric(f"{words}, in all", _people(total.mean))
+        st.caption(f"95% interval: {_people(total.low)} to {_people(total.high)}")
+        return
+    mean, low, high = (_people(each, "+") for each in Estimate.of(after - before))
+    st.metric(f"{words}, change", mean)
+    st.caption(f"95% interval: {low} to {high}  \nBaseline: {_people(before.mean())}")
+
+
+def _curves(arms: Mapping[str, Results], where: dict[str, Any]) -> str:
+    parts = [
+        results.summary(measure, where=where).iloc[int(measure in _FLOWS) :].assign(arm=arm, panel=words)
+        for measure, words in _PANELS.items()
+        for arm, results in arms.items()
+    ]
+    with ONE_AT_A_TIME:
+        table, band = pd.concat(parts), ("low", "high")
+        return to_svg(
+            lines(table, x="year", y="mean", series="arm", panels="panel", band=band, y_label="People")
+        )
+
+
+def _people(count: float, sign: str = "") -> str:
+    """Round to three figures, since chance has made the rest."""
+    return format(round(float(f"{count:.3g}")), f"{sign},")
