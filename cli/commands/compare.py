@@ -106,7 +106,7 @@ def _sentence(row: Any, replicates: int) -> str:
     if row.verdict == "identical":
         return (
             f"'{row.scenario}' has exactly as many infections as the base in every replicate. "
-            "If it should have an effect, check whom it covers, or use more agents."
+            "If it should have an effect, check whom it covers and when, or use more agents."
         )
     claim = f"{'averts' if row.difference < 0 else 'adds'} {number(abs(row.difference))} infections"
     share = f", or {number(100 * abs(row.difference) / row.baseline)}% of the base's" if row.baseline else ""

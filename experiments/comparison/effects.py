@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import pandas as pd
 
@@ -14,9 +15,10 @@ from hivmix.scenario.scenario import Scenario
 _OUTCOMES = ["new_infections", "new_aids_cases", "aids_deaths", "life_years"]
 _LABELS = ["year", "race", "group", "sex"]
 _UNREACHED = "new_infections_not_reached"
+_Runs = TypeVar("_Runs", pd.Series, pd.DataFrame)
 
 
-def _difference(before: pd.Series, after: pd.Series) -> pd.Series:
+def _difference(before: _Runs, after: _Runs) -> _Runs:
     """Return the change, without the rounding error of adding the same people in another order."""
     return (after - before).where((after - before).abs() > 1e-12 * before.abs(), 0.0)
 
@@ -86,7 +88,8 @@ class Comparison:
         for measure in _OUTCOMES:
             runs = sums[measure].unstack(["scenario", "replicate"], fill_value=0.0)
             for name in self._variants:
-                change = mean_and_interval(runs[name] - runs[BASE]).rename(columns={"mean": "difference"})
+                change = mean_and_interval(_difference(runs[BASE], runs[name]))
+                change = change.rename(columns={"mean": "difference"})
                 change.insert(0, "baseline", runs[BASE].mean(axis="columns"))
                 parts[name, measure] = change
         order = {(name, measure): parts[name, measure] for name in self._variants for measure in _OUTCOMES}

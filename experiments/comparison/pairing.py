@@ -11,6 +11,7 @@ from hivmix.experiments.store import Tables
 from hivmix.interventions.base import Intervention
 from hivmix.interventions.branching import branched, shared_plans, shared_steps
 from hivmix.interventions.builtin import Campaign
+from hivmix.interventions.placebo import Placebo
 from hivmix.interventions.plans import check_plans, named_plans
 from hivmix.interventions.roster import UNREACHED
 from hivmix.model import Model
@@ -81,7 +82,9 @@ def paired_runs(argument: tuple[Scenario, dict[str, Arm], list[Intervention], in
         )
         _advance(model, [watch])
         parts[name] = _tables(model) | {"reached": watch.table(model)}
-        placebos[name] = _Watch([Campaign(base._simulation, drawn, each, placebo=True) for each in new])
+        placebos[name] = _Watch(
+            [Placebo(base._simulation, drawn, each.name, each.intakes) for each in watch.campaigns]
+        )
         base.interventions += placebos[name].campaigns
         del model, watch
     _advance(base, list(placebos.values()))

@@ -54,9 +54,7 @@ def branched(model: Model, variant: Scenario, added: Iterable[Intervention] = ()
     """Return a copy of a run that goes on under another scenario. It must be within their `shared_steps`."""
     drawn, branch = for_replicate(variant, model.replicate), deepcopy(model)
     simulation, shared = branch._simulation, shared_plans(model._simulation.scenario, drawn)
-    old = {
-        each.name: each for each in branch.interventions if isinstance(each, Campaign) and not each.placebo
-    }
+    old = {each.name: each for each in branch.interventions if type(each) is Campaign}  # not the placebos
     own = [each for each in branch.interventions if not isinstance(each, Campaign)]
     simulation.adopt(drawn, simulation.rulebook.programmes)
     campaigns = [

@@ -2,7 +2,7 @@
 
 import warnings
 from math import expm1, inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from hivmix.interventions.base import Intervention
 from hivmix.interventions.plans import cells_of, effects_of, named_plans, network_of
 from hivmix.interventions.programme import Programme
 from hivmix.interventions.reach import Search
-from hivmix.interventions.roster import NOBODY, Roster, Survey, living_with_hiv
+from hivmix.interventions.roster import NOBODY, UNREACHED, Roster, Survey, living_with_hiv
 from hivmix.population import Population
 from hivmix.rulebook.effects import Effects
 from hivmix.scenario.interventions import Plan
@@ -24,17 +24,24 @@ if TYPE_CHECKING:
     from hivmix.model import Model
 
 
+class Intake(NamedTuple):
+    """How a campaign took on new people in one step."""
+
+    coverage: float
+    share: float  # of the eligible who had never joined
+    takes_newcomers: bool
+
+
 class Campaign(Intervention):
     """Carries out one of a scenario's interventions.
 
-    A *placebo* picks people by the same rule and does nothing to them. That marks, in a run without the
-    intervention, the people whom it would have reached.
+    Attributes:
+        intakes: By the steps that the run had taken.
     """
 
-    def __init__(
-        self, simulation: Simulation, scenario: Scenario, name: str, *, placebo: bool = False
-    ) -> None:
-        self.name, self.placebo = name, placebo
+    def __init__(self, simulation: Simulation, scenario: Scenario, name: str) -> None:
+        self.name = name
+        self.intakes: dict[int, Intake] = {}
         self._simulation, self._scenario = simulation, scenario
         plan = self.plan
         self.start = -inf if plan.start is None else plan.start
@@ -96,21 +103,29 @@ class Campaign(Intervention):
 
     def warn_if_idle(self) -> None:
         """Warn if it has looked for people and never found any, which the scenario alone cannot show."""
-        if self._has_found_anyone is False and not self.placebo:
+        if self._has_found_anyone is False:
             message = (
                 f"The intervention '{self.name}' found nobody to cover. Check its `where`, "
                 "whether anyone is diagnosed if it needs that, or use more agents."
             )
             warnings.warn(message, InputWarning, stacklevel=2)
 
+    @property
+    def _asks_each_once(self) -> bool:
+        return self.plan.reach == "tracing" and not self.plan.top_up
+
+    def _survey(self, search: Search) -> Survey:
+        joins, stays = self._cells
+        share = self._coverage * (self.plan.reach == "random")
+        return self.roster.survey(joins, stays, search.lasting_key, share)
+
     def _fill_places(self, may_release: bool) -> None:
         plan, search, coverage = self.plan, self._search(), self._coverage
-        joins, stays = self._cells
-        survey = self.roster.survey(joins, stays, search.lasting_key, coverage * (plan.reach == "random"))
+        survey = self._survey(search)
         if not plan.for_life:
             self._leave(survey.outside)
         eligible, staying, released = survey.eligible, survey.members, NOBODY
-        if plan.reach == "tracing" and not plan.top_up:
+        if self._asks_each_once:
             named = self._partners_named(search)
             joining = named[search.queue(named) < coverage]
             eligible, placed = len(named), len(joining)
@@ -120,11 +135,13 @@ class Campaign(Intervention):
             if may_release:
                 released = self._last_in_line(search, staying + len(joining) - round(coverage * eligible))
             placed = staying + len(joining) - len(released)
+        share = np.count_nonzero(self.roster.states(joining) == UNREACHED) / max(survey.unreached, 1)
         self._leave(released)
         self._join(joining)
         self._has_found_anyone = bool(self._has_found_anyone or eligible)
         is_open_to_all = plan.reach == "random" or (coverage == 1 and plan.reach != "tracing")
         self._takes_newcomers = is_open_to_all and not (plan.top_up and placed > round(coverage * eligible))
+        self.intakes[self._simulation.steps] = Intake(coverage, float(share), self._takes_newcomers)
         members = staying + len(joining) - len(released) + len(survey.outside) * plan.for_life
         self.programme._tally = {
             "members": members,
@@ -146,8 +163,11 @@ class Campaign(Intervention):
 
     def _partners_named(self, search: Search) -> np.ndarray:
         """Ask each person who has learnt that they have HIV, once, for their partners."""
-        self._interviewed.join(newly_diagnosed := self._interviewed.others_among(search.diagnosed()))
+        self._interviewed.join(newly_diagnosed := self._interviewed.others_among(self._index_cases(search)))
         return search.partners_of(newly_diagnosed)
+
+    def _index_cases(self, search: Search) -> np.ndarray:
+        return search.diagnosed()
 
     def _last_in_line(self, search: Search, count: int) -> np.ndarray:
         members = self.roster.members()
@@ -168,7 +188,7 @@ class Campaign(Intervention):
     def _leave(self, slots: np.ndarray) -> None:
         self.roster.leave(slots)
         strata = self._simulation.strata
-        for axis in (self.plan.to or ()) if len(slots) and not self.placebo else ():
+        for axis in (self.plan.to or ()) if len(slots) else ():
             was = strata.level[axis][self._origins[slots]]
             for level in np.unique(was):
                 self._simulation.engine.reassign(
@@ -182,17 +202,14 @@ class Campaign(Intervention):
         self.roster.influence(members)
 
     def _diagnose(self, slots: np.ndarray) -> None:
-        if len(slots) and not self.placebo:
+        if len(slots):
             Population(self._simulation).diagnose(self._simulation.ids_of(slots))
 
     def _move(self, slots: np.ndarray) -> None:
-        if not self.placebo:
-            self._simulation.engine.reassign(slots, self._simulation.strata.moved(self.plan.to or {}))
+        self._simulation.engine.reassign(slots, self._simulation.strata.moved(self.plan.to or {}))
 
     def _effects(self) -> list[Effects]:
         simulation = self._simulation
-        if self.placebo:
-            return [Effects()]
         return effects_of(self.plan, spec_of(self._scenario), simulation.rulebook.moment(simulation.steps))
 
     def _search(self) -> Search:

@@ -72,6 +72,8 @@ def check_plans(scenario: Scenario) -> None:
             )
     for index, plan in enumerate(spec.interventions):
         try:
+            if plan.end is not None and plan.end <= spec.start:
+                raise ScenarioError(f"it ends before the run's first step, in {spec.start + 1}.", "end")
             _check_routes(plan, spec)
             if plan.risk_compensation:
                 _check_routes(plan.risk_compensation, spec, "risk_compensation")
@@ -102,6 +104,8 @@ def _check_routes(keys: EffectKeys, spec: Spec, *path: str) -> None:
         raise ScenarioError(f"t{str(error)[1:]}", *path, "routes") from None
     if keys.routes and not reached:
         raise ScenarioError(f"the scenario has no layer whose route is {keys.routes[0]}.", *path, "routes")
+    if keys.routes == ["mother-to-child"] and spec.births is None:
+        raise ScenarioError("this acts at birth, and the scenario has no `births`.", *path, "routes")
 
 
 def _with_movers(cells: np.ndarray, to: dict[str, str], strata: Strata) -> np.ndarray:

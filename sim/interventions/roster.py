@@ -28,6 +28,11 @@ class Survey(NamedTuple):
     outside: np.ndarray  # members who are no longer eligible
     due: np.ndarray  # the eligible who have never been reached, and whose lasting number is within the share
 
+    @property
+    def unreached(self) -> int:
+        """How many of the eligible have never joined."""
+        return self.eligible - self.members - self.lapsed
+
 
 @kernel
 def _survey(

@@ -179,6 +179,8 @@ class Plan(EffectKeys):
             raise ScenarioError(f"the type '{self.type}' needs this key.", kind.needs)
         if self.efficacy is not None and not kind.effects:
             raise ScenarioError(f"the type '{self.type}' has no efficacy. Lower its coverage.", "efficacy")
+        if self.efficacy is not None and all(getattr(self, name) is not None for name in kind.effects):
+            raise ScenarioError(f"give either this or {' and '.join(kind.effects)}, not both.", "efficacy")
         return self
 
 

@@ -44,6 +44,18 @@ def lottery_class():
 Lottery = lottery_class()
 
 
+class TellPartners(hivmix.Intervention):
+    """Written over Mesa agents, with a memory on each that a branch must carry."""
+
+    def step(self, model):
+        for person in model.select({"hiv": "aids"}):
+            if not getattr(person, "has_told", False):
+                person.has_told = True
+                model.programme("told", hivmix.Effects(risk=0.2)).enrol(
+                    [p.unique_id for p in person.partners()]
+                )
+
+
 VARIANTS = {
     "condoms": (adding(type="condoms", start=2004, coverage=0.5, dropout=0.2), 12),
     "peers": (adding(type="fewer-partners", start=2003.5, coverage=0.2, reach="peers"), 10),
@@ -93,6 +105,36 @@ def test_draws_and_a_users_own_variant_in_other_processes():
         together["new_infections"].tolist()
         == found.counts.query("scenario == 'mine'")["new_infections"].tolist()
     )
+
+
+def test_a_class_over_mesa_agents_works_in_branches_and_ensembles():
+    found = compare(BASE, {"condoms": VARIANTS["condoms"][0]}, interventions=[TellPartners()], **ALONE)
+    assert found.coverage.query("programme == 'told'")["reached"].sum() > 0
+    assert_same_as_separate(found, "condoms", [TellPartners()])
+    together = ensemble(BASE, interventions=[TellPartners()], **ALONE).counts
+    base = found.counts.query("scenario == 'base'")
+    assert together["new_infections"].tolist() == base["new_infections"].tolist()
+
+
+@pytest.mark.parametrize("kind", ["prep", "blood-screening"])
+def test_refilling_places_makes_no_effect_on_people_not_reached(kind):
+    """Infection comes from outside, so they gain nothing. Unprotected members need replacing sooner."""
+    fast = {"type": "hazards", "hazards": [2]}
+    base = {"start": 2000, "end": 2006, "steps_per_year": 2, "agents": "all", "population": {"size": 20_000}}
+    base |= {"outside": {"blood": {"rate": 0.2}}, "clocks": {"aids": fast, "death": fast}}
+    base |= {"entry": {"age": 20, "rate": 0.1, "of": "starting"}}
+    plan = {"type": kind, "routes": "blood", "efficacy": 1, "coverage": 0.5}
+    effects = compare(base, [{"interventions": [plan]}], replicates=2, **ALONE).effects.set_index("measure")
+    unreached = effects.loc["new_infections_not_reached"]
+    assert abs(unreached["difference"]) < 4 * sqrt(unreached["baseline"]) < 0.05 * unreached["baseline"]
+
+
+def test_a_chain_of_notifications_reaches_the_same_people_in_the_base():
+    base = BASE | {"awareness": 0.3, "initial_infections": {"prevalence": 0.3}, "interventions": []}
+    variant = {"interventions": [{"type": "partner-notification", "efficacy": 0, "start": 2002}]}
+    effects = compare(base, [variant], **ALONE).effects.set_index("measure")
+    assert effects["baseline"]["new_infections_not_reached"] < 0.9 * effects["baseline"]["new_infections"]
+    assert effects["verdict"]["new_infections_not_reached"] == "identical"
 
 
 def test_effects_against_an_answer_by_hand():

@@ -3,6 +3,7 @@
 import pickle
 from math import exp, sqrt
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,12 +19,15 @@ BASE = {
     "groups": ["a", "b"],
     "awareness": 0.3,
     "entry": {"age": 20, "rate": 0.1},
+    "births": {"fertility": 0.02},
+    "transmission": {"mother_to_child": 0.3},
     "outside": {"blood": {"rate": 0.001}},
     "layers": {
         "main": {"max_partners": 4},
         "needles": {"type": "one-off", "route": "needle", "rate": 2, "acts": "vaginal"},
     },
 }
+CLOSED = {"entry": None, "births": None, "deaths": 0, "clocks": None}
 NEEDED = {"avoid": {"group": "b"}, "to": {"group": "b"}}
 TABLES = ("counts", "by_age", "by_route", "by_cohort")
 
@@ -95,7 +99,7 @@ def test_the_same_people_stay_and_newcomers_get_their_share():
 
 
 def test_without_top_up_coverage_decays_at_the_dropout_rate():
-    run = model(plan_of("custom", coverage=0.8, dropout=0.3, top_up=False), entry=None).run()
+    run = model(plan_of("custom", coverage=0.8, dropout=0.3, top_up=False), entry=None, births=None).run()
     share = len(run.programme("custom").members) / len(run.population)
     assert share == pytest.approx(0.8 * exp(-0.3 * 4.75), abs=4 * sqrt(0.2 * 0.8 / len(run.population)))
 
@@ -118,9 +122,21 @@ def test_each_way_of_reaching_picks_its_own_people():
     assert np.isin(members["tracing"], traced).all()
 
 
+def test_peers_recruit_every_partner_before_a_new_chain_starts():
+    run = model(plan_of("custom", reach="peers", coverage=0.2))
+    run.interventions[0].step(run)
+    members = set(run.programme("custom").members.tolist())
+    shares = [
+        len(part & members) / len(part) for part in nx.connected_components(run.graph) if part & members
+    ]
+    # Only the last chains are cut short. At random, most parts of the network with a member would be.
+    assert len(members) == 4000
+    assert np.mean(np.array(shares) < 1) < 0.02
+
+
 def test_costs_are_for_real_people():
     plan = plan_of("custom", coverage=0.5, cost_per_person=10, cost_per_year={2001: 1, 2002: 3}, end=2002)
-    table = model(plan, entry=None, deaths=0, clocks=None).run().results().coverage
+    table = model(plan, **CLOSED).run().results().coverage
     assert table["reached"].tolist() == [500_000, 0]
     assert table["cost"].tolist() == [5_500_000, 1_500_000]
 
@@ -137,7 +153,7 @@ def test_a_run_with_interventions_survives_pickling_and_saving(tmp_path):
 
 
 def test_a_programme_of_your_own_keeps_accounts():
-    run = model(entry=None, deaths=0, clocks=None)
+    run = model(**CLOSED)
     programme, ids = run.programme("mine", hivmix.Effects(risk=0.5)), run.population.ids()[:100]
     programme.cost_per_person = 2
     programme.enrol([*ids, *ids])
@@ -164,6 +180,9 @@ def test_a_programme_that_never_finds_anyone_is_warned_of():
         ("{type: condoms, routes: one-off, reach: degree}", "reach: this needs partnerships"),
         ("{type: avoid-partners}", "avoid: the type 'avoid-partners' needs this key"),
         ("{type: age-gap, efficacy: 0.5}", "has no efficacy"),
+        ("{type: condoms, efficacy: 0, risk: 0.5}", "efficacy: give either this or risk, not both"),
+        ("{type: condoms, end: 1981}", "end: it ends before the run's first step, in 1982"),
+        ("{type: pmtct}", "routes: this acts at birth, and the scenario has no `births`"),
     ],
 )
 def test_a_fault_is_named_with_its_line(tmp_path, plan, message):

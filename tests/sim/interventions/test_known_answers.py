@@ -78,6 +78,11 @@ def test_risk_in_one_off_contacts(plan, factor):
     assert_binomial(len(infections(run)), 0.6 * PEOPLE, 1 - exp(-20 * 0.05 * 0.4 * factor))
 
 
+def test_a_condom_protects_if_either_partner_is_covered():
+    run = model({"type": "condoms", "efficacy": 1, "coverage": 0.4}).run()
+    assert_binomial(len(infections(run)), 0.6 * 0.6 * PEOPLE, 1 - exp(-0.4 * 0.6))
+
+
 def test_interventions_multiply():
     run = model({"type": "fewer-acts"}, {"type": "prep", "efficacy": 0.4}).run()
     assert_binomial(len(infections(run)), 0.6 * PEOPLE, 1 - exp(-0.4 * 0.5 * 0.6))
