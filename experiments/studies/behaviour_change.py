@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hivmix import charts
+from hivmix import InputError, charts
 from hivmix.aggregate.published import published_table
 from hivmix.experiments import Comparison, Estimate, Exhibit, Findings, Lab, compare
 
 FIRST, LAST = 1989, 2000
+LAST_SUMMED = 1995  # after it he prints only 2000
 PRINTED, PLUMLEY, NETWORK = "as printed", "agents, his assumptions", "agents, us network"
 MEASURES = ["new_infections", "new_aids_cases", "aids_deaths"]
 GROUPS = {"homosexual_bisexual": ["msm", "msmw"], "iv_drug_user": ["pwid"], "heterosexual": ["heterosexual"]}
@@ -70,7 +71,8 @@ def under_his_assumptions(lab: Lab) -> dict[str, Comparison]:
             if change.base == base
         }
         found |= dict.fromkeys(
-            variants, compare({"extends": f"plumley-{base}", "end": LAST}, variants, lab=lab)
+            variants,
+            compare({"extends": f"plumley-{base}", "end": LAST, "replicates": 10}, variants, lab=lab),
         )
     return found
 
@@ -104,7 +106,7 @@ def printed(scenario: str, change: Change, measure: str) -> pd.DataFrame:
 
 
 def reductions(models: dict[str, dict[str, Comparison]]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the percent by which each change lowers each measure: over all the years, and in each."""
+    """Return the percent by which each change lowers each measure: summed to 1995, and in each year."""
     totals, yearly = [], []
     for label, change in CHANGES.items():
         for measure in MEASURES:
@@ -112,15 +114,17 @@ def reductions(models: dict[str, dict[str, Comparison]]) -> tuple[pd.DataFrame, 
                 model: [simulated(found[label], name, change, measure) for name in ("base", label)]
                 for model, found in models.items()
             }
-            years = next(iter(pairs.values()))[0].index
+            last = next(iter(pairs.values()))[0].index[-1]
             his = [
-                printed(name, change, measure).loc[years]
+                printed(name, change, measure).loc[:last]
                 for name in (change.base, f"{change.base}_{change.variant}")
             ]
             for model, (before, after) in {PRINTED: his, **pairs}.items():
-                totals.append((label, measure, model, *fall(before.sum(), after.sum())))
+                sums = (each.loc[:LAST_SUMMED].sum() for each in (before, after))
+                totals.append((label, measure, model, *fall(*sums)))
                 yearly += [
-                    (label, measure, model, year, *fall(before.loc[year], after.loc[year])) for year in years
+                    (label, measure, model, year, *fall(before.loc[year], after.loc[year]))
+                    for year in before.index
                 ]
     keys, values = ["table", "measure", "model"], ["percent_lower", "low", "high"]
     return pd.DataFrame(totals, columns=keys + values), pd.DataFrame(yearly, columns=[*keys, "year", *values])
@@ -132,14 +136,25 @@ def fall(before: Any, after: Any) -> Estimate:
     return Estimate(-100 * change.mean, -100 * change.high, -100 * change.low)
 
 
+def agreement(yearly: pd.DataFrame) -> pd.DataFrame:
+    """Set the agents under his assumptions beside each reduction that he printed, but for those of 0."""
+    keys = ["table", "measure", "year"]
+    his = yearly[(yearly["model"] == PRINTED) & (yearly["percent_lower"] != 0)]
+    cells = his[keys].assign(printed=his["percent_lower"]).merge(yearly[yearly["model"] == PLUMLEY], on=keys)
+    return cells.drop(columns="model").assign(inside=cells["printed"].between(cells["low"], cells["high"]))
+
+
 def reversal(yearly: pd.DataFrame, model: str) -> str:
-    """Say from when fewer shared needles bring more infections among people who inject."""
-    rows = yearly[(yearly["table"] == NEEDLES) & (yearly["model"] == model) & (yearly["percent_lower"] < 0)]
-    return f"from {rows['year'].min()}" if len(rows) else "in no year"
+    """Say from when fewer shared needles bring more infections among people who inject, beyond noise."""
+    rows = yearly[(yearly["table"] == NEEDLES) & (yearly["model"] == model)]
+    years = rows["year"][rows["high"].fillna(rows["percent_lower"]) < 0]
+    return f"from {years.min()}" if len(years) else "in no year"
 
 
 def study(lab: Lab) -> Findings:
     """Run the six changes in both models."""
+    if lab.until is not None and lab.until < FIRST:
+        raise InputError(f"The changes begin in {FIRST}, so this study cannot end in {lab.until}.")
     totals, yearly = reductions({PLUMLEY: under_his_assumptions(lab), NETWORK: on_the_network(lab)})
     infections, by_year = (
         table[table["measure"] == "new_infections"].drop(columns="measure") for table in (totals, yearly)
@@ -150,9 +165,10 @@ def study(lab: Lab) -> Findings:
     sentence = (
         f"Under Plumley's assumptions, the agents' six reductions in new infections are within "
         f"{gaps[PLUMLEY].max():.1f} points of his. The network departs from him most in Table {widest.name}: "
-        f"{widest[NETWORK]:.0f}% against {widest[PRINTED]:.0f}%. Halving needle sharing raises infections "
-        f"among people who inject {reversal(by_year, PRINTED)} in his table, {reversal(by_year, PLUMLEY)} in "
-        f"the agents' version, and {reversal(by_year, NETWORK)} on the network."
+        f"{widest[NETWORK]:.0f}% against {widest[PRINTED]:.0f}%. Halving needle sharing clearly raises "
+        f"infections among people who inject {reversal(by_year, PRINTED)} in his table, "
+        f"{reversal(by_year, PLUMLEY)} in the agents' version, "
+        f"and {reversal(by_year, NETWORK)} on the network."
     )
     interval, label = ("low", "high"), "Fall in new infections, %"
     return Findings(
@@ -160,7 +176,7 @@ def study(lab: Lab) -> Findings:
         [
             Exhibit(
                 name="reductions",
-                heading=f"The fall in new infections from {FIRST}, in the group that each table is about",
+                heading=f"The fall in new infections, {FIRST} to {min(yearly['year'].max(), LAST_SUMMED)}",
                 table=infections,
                 figure=charts.bars(
                     infections,
@@ -170,8 +186,8 @@ def study(lab: Lab) -> Findings:
                     interval=interval,
                     value_label=label,
                 ),
-                text="Whiskers are 95% intervals over paired replicates. On the network, avoidance leaves "
-                "the partnerships that are already under way.",
+                text="Each is for the group that its table is about. Whiskers are 95% intervals over paired "
+                "replicates. On the network, avoidance leaves the partnerships that are already under way.",
             ),
             Exhibit(
                 name="by_year",
@@ -189,5 +205,11 @@ def study(lab: Lab) -> Findings:
                 text="Below zero, the change has raised infections: without it, few would be left to infect.",
             ),
             Exhibit(name="all_measures", heading="Infections, cases and deaths", table=totals),
+            Exhibit(
+                name="agreement",
+                heading="His printed reductions, and the agents' under his assumptions",
+                table=agreement(yearly),
+                text="If they agree, about 95% are inside the intervals. One table's errors move together.",
+            ),
         ],
     )

@@ -34,7 +34,17 @@ def test_halving_needle_sharing_gives_table_20_and_its_reversal():
     margin = 4 * 50 / sqrt(infected_in_1989)  # each infection is averted with a chance of about a half
     assert falls.loc[1989, "agents"] == pytest.approx(falls.loc[1989, parts["PRINTED"]], abs=margin)
     assert (falls.loc[:1991] > 0).all(axis=None)
-    assert (falls.loc[1995:1997] < 0).all(axis=None)
+    assert (falls.loc[[1995, 2000]] < 0).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
+def test_behaviour_change_sets_three_models_side_by_side():
+    sizes = {"agents": 30_000, "replicates": 1, "until": 1989, "set": {"steps_per_year": 1}}
+    findings = study("behaviour-change", **sizes, **ALONE)
+    falls = findings.tables["reductions"].pivot(index="table", columns="model", values="percent_lower")
+    assert falls.shape == (6, 3)
+    assert falls["as printed"].round().tolist() == [50, 46, 50, 43, 58, 82]
+    assert findings.tables["agreement"]["printed"].round().tolist() == [50, 46, 50, 43, 58, 82]
 
 
 @pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
