@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hivmix.errors import InputError
+from hivmix.display import notebook_html
+from hivmix.errors import InputError, suggest
 from hivmix.experiments.catalogue import study_path
 from hivmix.experiments.jobs import Failure
 from hivmix.experiments.lab import Lab
@@ -44,7 +45,7 @@ class Exhibit:
             raise InputError(f"An exhibit's name becomes a file's, so it cannot be '{self.name}'.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Findings:
     """What a study or a sweep found.
 
@@ -61,6 +62,21 @@ class Findings:
     def __post_init__(self) -> None:
         if len(self.tables) < len(self.exhibits):
             raise InputError("Each exhibit needs a name of its own.")
+
+    def __repr__(self) -> str:
+        return f"<Findings: {self.sentence}>"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.sentence, self.exhibits[0].table if self.exhibits else None)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """Return the chart of the exhibit with this name. By default, the first chart."""
+        figures = {each.name: each.figure for each in self.exhibits if each.figure is not None}
+        if not figures:
+            raise InputError("These findings have no chart.")
+        if name is not None and name not in figures:
+            raise InputError(f"These findings have no chart called '{name}'. {suggest(name, figures)}")
+        return figures[name or next(iter(figures))]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

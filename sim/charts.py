@@ -33,6 +33,7 @@ _INK = "#333a42"
 _WIDTH_INCHES = 9.0
 _MOST_COLUMNS = 3
 _MOST_CELLS_LABELLED = 144
+_LEGEND_POINTS, _KEY_POINTS = 640, 41  # the width of a legend, and of a key with its gaps
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#9aa3ad",
@@ -40,10 +41,14 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 10.5,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.wspace": 0.05,
     "figure.labelsize": 10,
     "font.size": 10,
     "grid.color": "#e4e8ec",
+    "legend.columnspacing": 1.6,
     "legend.frameon": False,
+    "legend.handletextpad": 0.5,
     "text.parse_math": True,
     "text.usetex": False,
     **dict.fromkeys(["axes.labelcolor", "text.color", "xtick.color", "ytick.color"], _INK),
@@ -88,6 +93,8 @@ def lines(
         for axes in grid.values():  # only now, as setting a limit stops a shared axis from growing
             if (lowest if share_y else axes.dataLim.y0) >= 0:
                 axes.set_ylim(bottom=0)
+            elif axes.dataLim.y1 > 0:
+                axes.axhline(0, color=_INK, lw=0.6, zorder=1)
             axes.grid(axis="y")
             _number_ticks(axes.yaxis)
             _position_ticks(axes.xaxis, table[x], most=8 if len(grid) == 1 else 4)
@@ -118,7 +125,9 @@ def bars(
             for index, name in enumerate(names):
                 rows = _rows(table, (panels, panel), (series, name))
                 places = pd.Index(labels).get_indexer(rows[label]) + (index + 0.5) * thickness - 0.36
-                drawn = axes.barh(places, rows[value].astype(float), thickness, color=_colour(index))
+                strength = 0.6 if interval else 1  # paler, so that a whisker shows on it
+                values = rows[value].astype(float)
+                drawn = axes.barh(places, values, thickness, color=_colour(index), alpha=strength)
                 if interval:
                     ends = rows[list(interval)].to_numpy(float).T
                     axes.plot(ends, [places, places], color=_INK, lw=1.2, marker="|", ms=6)
@@ -194,6 +203,26 @@ def canvas(
         yield figure, grid
 
 
+def add_legend(figure: Figure, entries: Sequence[tuple[str, Any]]) -> None:
+    """Put each label and its artist above the chart, on one line if they fit. Labels stay text."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    if not entries:
+        return
+    measure, font = text_to_path.get_text_width_height_descent, FontProperties(size=_STYLE["font.size"])
+    with _any_glyphs():
+        widths = [measure(" ".join(label.split()), font, False)[0] + _KEY_POINTS for label, _ in entries]
+    most_across = len(widths) if sum(widths) <= _LEGEND_POINTS else max(1, _LEGEND_POINTS // max(widths))
+    columns = math.ceil(len(widths) / math.ceil(len(widths) / most_across))
+    # Labels are set afterwards, because a legend leaves out any that start with an underscore.
+    box = figure.legend(
+        [key for _, key in entries], ["?"] * len(entries), loc="outside upper center", ncols=columns
+    )
+    for text, (label, _) in zip(box.get_texts(), entries, strict=True):
+        text.set_text(literal(label))
+
+
 def literal(text: object, *, wrap: int = 90) -> str:
     """Return a user's label in a form that matplotlib draws as it is, and never as mathematics."""
     return textwrap.fill(re.sub(r"[\x00-\x1f]", " ", str(text)), wrap).replace("$", r"\$")
@@ -204,11 +233,18 @@ def to_svg(figure: Figure) -> str:
     import matplotlib as mpl
 
     stream = io.StringIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "hivmix"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text, in its own fonts.
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "hivmix"}), _any_glyphs():
         figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     svg = stream.getvalue()
     return svg[svg.index("<svg") :]
+
+
+@contextmanager
+def _any_glyphs() -> Iterator[None]:
+    """Keep quiet about letters that our font lacks: a browser draws the text, in its own fonts."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def _to_png(figure: Figure) -> bytes:
@@ -274,11 +310,4 @@ def _finish(figure: Figure, x_label: str, y_label: str, legend: list[tuple[str, 
     else:
         figure.supxlabel(literal(x_label))
         figure.supylabel(literal(y_label, wrap=40))
-    if legend:
-        columns = max(1, 90 // (max(len(name) for name, _ in legend) + 7))
-        # Labels are set afterwards, because a legend leaves out any that start with an underscore.
-        box = figure.legend(
-            [key for _, key in legend], ["?"] * len(legend), loc="outside upper center", ncols=columns
-        )
-        for text, (name, _) in zip(box.get_texts(), legend, strict=True):
-            text.set_text(literal(name))
+    add_legend(figure, legend)

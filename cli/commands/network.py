@@ -13,18 +13,10 @@ from hivmix.cli.report import Report, Section
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
     from hivmix.diagnostics import NetworkCheck
 
 _VIEWS = ["requested", "allowed", "realised"]
-_CHARTS = {
-    "mean_degree": "Mean degree",
-    "concurrency": "Share with several partners",
-    "duration": "Years to a break-up",
-    "age_gap_mean": "Mean age gap",
-    "acts_per_person": "One-off acts a year",
-}
 
 Year = Annotated[
     int | None,
@@ -147,18 +139,21 @@ def _demand(check: NetworkCheck) -> list[Section]:
 
 
 def _over_time(check: NetworkCheck) -> list[Section]:
+    from hivmix.diagnostics.figures import LABELS, requested_and_realised
+
     sections = []
-    for statistic, heading in _CHARTS.items():
+    for statistic, heading in LABELS.items():
         table = _named(check.history, statistic).dropna(subset="realised")
         table = table.groupby("layer").filter(lambda layer: layer["requested"].any())
         if table["year"].nunique() > 1:
-            sections.append(
-                Section(f"{heading}, by year", figure=_lines(table, "year", heading), table=table)
-            )
+            figure = requested_and_realised(table, x="year", statistic=statistic)
+            sections.append(Section(f"{heading}, by year", figure=figure, table=table))
     return sections
 
 
 def _details(check: NetworkCheck) -> list[Section]:
+    from hivmix.diagnostics.figures import requested_and_realised
+
     by_age = check.by_kind.query("trait == 'age' and statistic == 'mean_degree'")
     ages = by_age.assign(age=[int(band.partition("-")[0]) + 2.5 for band in by_age["level"]])
     mixing = check.mixing.dropna(subset="requested")[["layer", "trait", "own", "partner", *_VIEWS]]
@@ -169,7 +164,7 @@ def _details(check: NetworkCheck) -> list[Section]:
         Section(
             "Mean degree by age",
             text="Partnerships carry over as people age, and an age gap needs partners of the right age.",
-            figure=_lines(ages, "age", "Mean degree") if len(ages) else None,
+            figure=requested_and_realised(ages, x="age", statistic="mean_degree") if len(ages) else None,
             table=by_age.drop(columns=["statistic", "trait"]).rename(columns={"level": "age"}),
         ),
         Section(
@@ -190,15 +185,3 @@ def _details(check: NetworkCheck) -> list[Section]:
 
 def _named(table: pd.DataFrame, statistic: str) -> pd.DataFrame:
     return table[table["statistic"] == statistic].drop(columns="statistic")
-
-
-def _lines(table: pd.DataFrame, x: str, label: str) -> Figure:
-    from hivmix.charts import lines
-
-    long = table.melt([x, "layer"], _VIEWS, var_name="view")
-    figure = lines(long, x=x, y="value", series="view", panels="layer", y_label=label)
-    for axes in figure.axes:
-        axes.set_ylim(top=1.12 * axes.get_ylim()[1])
-        for line, width in zip(axes.lines, (6, 3.5, 1.5), strict=False):
-            line.set_linewidth(width)  # so that all three show where they agree
-    return figure

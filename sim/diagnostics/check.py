@@ -3,20 +3,25 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import nan
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
+from hivmix.diagnostics.figures import requested_and_realised
 from hivmix.diagnostics.samples import graph_among, neighbourhoods
 from hivmix.diagnostics.structure import structure
 from hivmix.diagnostics.tables import Inspector, table_of
 from hivmix.diagnostics.verdicts import verdicts
-from hivmix.errors import InputError
+from hivmix.display import notebook_html
+from hivmix.errors import InputError, suggest
 from hivmix.model import Model
 from hivmix.runner import seeded
 from hivmix.scenario.scenario import ScenarioLike, spec_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 ALL_LAYERS = "(all)"
 PEOPLE_IN_GRAPH = 50_000
@@ -48,6 +53,19 @@ class NetworkCheck:
 
     def __repr__(self) -> str:
         return f"<NetworkCheck of {self.model.scenario.name} at the end of {self.year}>"
+
+    def _repr_html_(self) -> str:
+        caption = f"The network of {self.model.scenario.name} at the end of {self.year}"
+        return notebook_html(caption, self.verdicts())
+
+    def plot(self, statistic: str | None = None) -> "Figure":
+        """Draw a statistic of `history` by year, for each layer. By default, mean degree or one-off acts."""
+        known = list(self.history["statistic"].unique())
+        statistic = statistic or ("mean_degree" if "mean_degree" in known else "acts_per_person")
+        if statistic not in known:
+            raise InputError(f"This network has no statistic '{statistic}'. {suggest(statistic, known)}")
+        table = self.history[self.history["statistic"] == statistic]
+        return requested_and_realised(table, x="year", statistic=statistic)
 
     def verdicts(self) -> pd.DataFrame:
         """Return the figures that the scenario states: `met`, `within chance`, `not allowed` or `missed`."""

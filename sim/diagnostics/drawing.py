@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import networkx as nx
 import numpy as np
 
-from hivmix.charts import PALETTE, canvas, literal
+from hivmix.charts import PALETTE, add_legend, canvas
 from hivmix.diagnostics.samples import graph_among, neighbourhoods
 from hivmix.errors import InputError
 from hivmix.model import Model
@@ -59,13 +59,8 @@ def draw_network(model: Model, *, people: int = 300, layers: str | Iterable[str]
                     fill = "#222" if infected else "white"
                     (marks,) = axes.plot(*np.array(spots).T, shape, mfc=fill, mec="#222", mew=0.8, ms=4.5)
                     keys[marks] = f"{sex.capitalize()}{' with HIV' if infected else ''}"
-        if keys:
-            legend = figure.legend(list(keys), ["?"] * len(keys), loc="outside upper center", ncols=5)
-            for text, name in zip(legend.get_texts(), keys.values(), strict=True):
-                text.set_text(
-                    literal(name, wrap=24)
-                )  # afterwards, as a legend drops labels that start with _
-        else:
+        add_legend(figure, [(name, key) for key, name in keys.items()])
+        if not keys:
             axes.text(0.5, 0.5, "There are no partnerships to draw.", ha="center", transform=axes.transAxes)
     return figure
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hivmix.aggregate.incubation import Floats
 from hivmix.aggregate.series import check_level
+from hivmix.display import notebook_html
 from hivmix.errors import InputError
 from hivmix.files.grids import Source
 from hivmix.files.reports import Factored, read_reports
@@ -51,7 +52,9 @@ class Adjustment:
         return repr(self.adjusted)
 
     def _repr_html_(self) -> str:
-        return self.adjusted.round(1).to_html(index=False, max_rows=60)
+        return notebook_html(
+            f"Counts adjusted for delay, with {100 * self.level:g}% intervals", self.adjusted
+        )
 
 
 def adjust_delay(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hivmix.aggregate.incubation import Incubation
+from hivmix.display import notebook_html
 from hivmix.errors import InputError, InputWarning, suggest
 from hivmix.files.grids import Source
 from hivmix.files.periods import Period, last_day, last_whole
@@ -85,7 +86,10 @@ class Fit:
         return repr(self.estimates)
 
     def _repr_html_(self) -> str:
-        return self.estimates.round(1).to_html(index=False, max_rows=60, na_rep="")
+        return notebook_html(
+            f"Fitted and projected counts, with {100 * self.level:g}% intervals",
+            self.estimates.dropna(axis="columns", how="all"),
+        )
 
 
 def fit(

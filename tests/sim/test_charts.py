@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 from xml.etree import ElementTree
 
 import numpy as np
@@ -72,6 +73,14 @@ charts.to_svg(charts.lines(pandas.DataFrame({"a": [1], "b": [2]}), x="a", y="b")
 assert "matplotlib.pyplot" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("names", [list("abcdefghijklm"), [f"HOUSEHOLD {n}" for n in range(6)], LABELS])
+def test_a_legend_fits_the_chart(names):
+    figure = charts.lines(pd.DataFrame({"x": 1, "y": 1, "name": names}), x="x", y="y", series="name")
+    with warnings.catch_warnings(action="ignore"):  # of glyphs that only a browser has
+        figure.draw_without_rendering()
+        assert figure.legends[0].get_window_extent().width < figure.bbox.width
 
 
 def test_a_shared_axis_holds_every_panel():

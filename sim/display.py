@@ -1,0 +1,44 @@
+"""Numbers and tables as people read them, the same in a notebook, a terminal and a report."""
+
+from __future__ import annotations
+
+import math
+import re
+from html import escape
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Numbers in these columns are names or dates: 1990, not 1,990.
+_UNGROUPED = re.compile(r"(?i)(?!.*per[ _])(.*[ _])?year([ _]of[ _].*)?|period|start|end|id|seed|replicate")
+_ROWS_IN_NOTEBOOK = 60
+
+
+def number(value: float) -> str:
+    """Round a number for reading: 1,234,567 or 12.3 or 0.00123."""
+    return f"{value:,.0f}" if math.isfinite(value) and abs(value) >= 100 else f"{value + 0.0:.3g}"
+
+
+def column_text(column: pd.Series) -> list[str]:
+    """Return a column's cells, rounded for reading. A missing one is blank."""
+    is_ungrouped = _UNGROUPED.fullmatch(str(column.name))
+
+    def cell(value: object) -> str:
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            return str(value)
+        return str(round(value, 3)).removesuffix(".0") if is_ungrouped else number(value)
+
+    return [
+        "" if missing else cell(value) for value, missing in zip(column.tolist(), column.isna(), strict=True)
+    ]
+
+
+def notebook_html(caption: str, table: pd.DataFrame | None = None) -> str:
+    """Return what a notebook shows for a result: a line of plain text, over a table without its index."""
+    rows = ""
+    if table is not None:
+        text = table.apply(column_text) if len(table) else table
+        rows = text.to_html(index=False, max_rows=_ROWS_IN_NOTEBOOK, border=0)
+    # Without these classes, Jupyter would set a label such as $x$ as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(caption)}</p>{rows}</div>'
