@@ -137,4 +137,5 @@ def _yearly_chart(by_year: pd.DataFrame, keys: list[str], outcome: Outcome) -> "
         panels="rest" if keys[1:] else None,
         band=("low", "high"),
         y_label=words[0].upper() + words[1:],
+        share_y=True,
     )

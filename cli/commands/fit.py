@@ -105,7 +105,10 @@ def _report(result: Fit, method: str, name: str) -> Report:
     cases = table[[*result.groups, "period", "observed", "cases", "low", "high"]].dropna(subset="cases")
     sections = [Section("Cases", text=text, figure=result.plot(), table=cases)]
     if "infections" in table:
-        text = f"The {interval} takes the incubation as known. A longer incubation means more infections."
+        text = (
+            f"The {interval} takes the incubation as known. A longer incubation means more infections. "
+            "Where a band runs off the chart, the table has its upper end."
+        )
         infections = table[[*result.groups, "period", "infections", "infections_low", "infections_high"]]
         sections.append(Section("Infections", text=text, figure=result.plot("infections"), table=infections))
     text = "The dispersion is the counts' variance about the fit, as a multiple of what chance would give."

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hivmix.cli import options, terminal
+from hivmix.cli.cells import number
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
 from hivmix.errors import InputError
@@ -103,37 +104,57 @@ def _totals(results: Results) -> pd.DataFrame:
 def _report(results: Results, totals: pd.DataFrame) -> Report:
     from hivmix.scenario.scenario import spec_of
 
-    spec, runs = spec_of(results.scenario), results.replicates
-    band = f" Bands are 95% intervals for the mean of {runs} replicates." if runs > 1 else ""
-    sections = []
+    spec = spec_of(results.scenario)
+    by, sections = "group" if spec.axes["group"][1:] else None, []
     for measure, heading in _CHARTS.items():
-        points = " Circles are observed counts." if len(results.observed(measure, by="group")) else ""
-        table = results.summary(measure, by="group").dropna(axis="columns").round()
-        figure = results.plot(measure)
-        sections.append(
-            Section(heading, text=f"By year and group.{band}{points}", figure=figure, table=table)
-        )
-    if results.model == "agents" and totals["new_infections"].any():
-        table = results.summary("new_infections", by="route").dropna(axis="columns").round()
-        figure = results.plot("new_infections", by="route")
-        sections.append(Section("How people were infected", text=band.strip(), figure=figure, table=table))
-    whole, last = totals.sum(), totals.iloc[-1]
-    facts = {"Model": "Cohorts"}
+        sections.append(_chart(results, heading, measure, by=by))
+        if by and results.observed(measure, by=by).empty and len(results.observed(measure)):
+            sections.append(_chart(results, f"{heading}, in all groups", measure, by=None))
+    facts = {"Model": "Aggregate cohorts"}
     if results.model == "agents":
         facts = {
             "Agents": f"{results.agents:,}",
-            "People for each": f"{results.scale:,.4g}",
+            "People per agent": number(results.scale),
+            "Replicates": f"{results.replicates:,}",
             "Seed": str(spec.seed),
         }
+        if totals["new_infections"].any():
+            sections.append(_chart(results, "How people were infected", "new_infections", by="route"))
     return Report(
         title=spec.title or f"Run of {results.scenario.name}",
-        finding=(
-            f"From {spec.start + 1} to {spec.end}, {whole['new_infections']:,} people were infected, "
-            f"{whole['new_aids_cases']:,} developed AIDS and {whole['aids_deaths']:,} died of it"
-            f"{f' (mean of {runs} replicates)' if runs > 1 else ''}. "
-            f"At the end, {last['living_with_hiv']:,} were living with HIV."
-        ),
+        finding=_finding(results, totals),
         facts=facts
         | {"Steps a year": str(spec.steps_per_year), "Seconds": f"{sum(results.seconds.values()):,.1f}"},
         sections=[*sections, Section("Totals", table=totals)],
     )
+
+
+def _finding(results: Results, totals: pd.DataFrame) -> str:
+    from hivmix.intervals import Estimate
+
+    whole, last = totals.sum(), totals.iloc[-1]
+    finding = (
+        f"From {totals['year'].min() + 1} to {last['year']}, {whole['new_infections']:,} people were "
+        f"infected, {whole['new_aids_cases']:,} developed AIDS and {whole['aids_deaths']:,} died of it. "
+        f"At the end, {last['living_with_hiv']:,} were living with HIV."
+    )
+    if results.replicates == 1:
+        return finding
+    _, low, high = Estimate.of(results.by_replicate("new_infections").sum(), at_least=0)
+    return (
+        f"{finding} These are means of {results.replicates} replicates: "
+        f"the 95% interval for infections is {low:,.0f} to {high:,.0f}."
+    )
+
+
+def _chart(results: Results, heading: str, measure: str, *, by: str | None) -> Section:
+    table = results.summary(measure, by=by or ()).dropna(axis="columns").round()
+    text = f"By year and {by}." if by else "By year."
+    if results.replicates > 1:
+        text += f" Bands are 95% intervals for the mean of {results.replicates} replicates."
+    elif results.model == "agents":
+        text += " One run, so there is no band for chance."
+    if len(observed := results.observed(measure, by=by or ())):
+        text += " Circles are observed counts."
+        table = table.merge(observed.rename(columns={measure: "observed"}), how="left")
+    return Section(heading, text=text, figure=results.plot(measure, by=by), table=table)

@@ -23,6 +23,14 @@ Paper = Annotated[
 _SHOWN = ["scenario", "measure", "group", "year", "published", "aggregate", "agents", "agents_se", "verdict"]
 _MOST_ROWS = 150
 _MOST_REASONS = 3
+_COUNTED = {
+    "pass": "passed",
+    "differs": "differed",
+    "misprint": "had a misprint",
+    "not reproducible": "could not be reproduced",
+    "not checked": "went unchecked",
+    "fail": "failed",
+}
 _MEANINGS = (
     "A cell passes if the formula (aggregate) meets the paper, and the agents meet the formula within "
     "sampling error. It differs if the agents are measurably off, but by under 1% or by a difference that "
@@ -91,7 +99,8 @@ def command(
 
 def _tally(cells: pd.DataFrame) -> str:
     counts = cells["verdict"].value_counts()
-    return ", ".join(f"{verdict} {count:,}" for verdict, count in counts.items())
+    parts = [f"{count:,} {_COUNTED.get(verdict, verdict)}" for verdict, count in counts.items()]
+    return f"Of {len(cells):,} cells, {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."
 
 
 def _finding(cells: pd.DataFrame) -> str:
@@ -100,7 +109,7 @@ def _finding(cells: pd.DataFrame) -> str:
         f"{paper} {', '.join(rows['table'])}" for paper, rows in failed.groupby("paper", sort=False)
     )
     lead = f"Checks failed in these tables: {where}." if len(failed) else "No check failed."
-    return f"{lead} Of {len(cells):,} cells: {_tally(cells)}."
+    return f"{lead} {_tally(cells)}"
 
 
 def _readable(summary: pd.DataFrame) -> pd.DataFrame:
@@ -123,7 +132,7 @@ def _section(cells: pd.DataFrame) -> Section:
     name = table if table[0].islower() else f"Table {table}"
     worst_first = cells.sort_values("verdict", key=lambda each: -each.map(VERDICTS.index), kind="stable")
     reasons = worst_first.loc[worst_first["verdict"] != "pass", "note"].drop_duplicates()
-    text = [f"Of {len(cells):,} cells: {_tally(cells)}.", *reasons.head(_MOST_REASONS)]
+    text = [_tally(cells), *reasons.head(_MOST_REASONS)]
     if len(reasons) > _MOST_REASONS:
         text.append("The table gives the other reasons.")
     if len(cells) > _MOST_ROWS:

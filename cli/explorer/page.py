@@ -117,7 +117,9 @@ def _network(variant: Variant, arms: dict[str, Runs]) -> None:
     if all(isinstance(layer, OneOffLayer) for layer in variant.spec.layers.values()):
         st.caption("This scenario has no lasting partnerships to draw.")
         return
-    shown = st.radio("Network", list(arms), len(arms) - 1, horizontal=True, label_visibility="collapsed")
+    shown = BASELINE
+    if CHANGED in arms:
+        shown = st.radio("Network", list(arms), 1, horizontal=True, label_visibility="collapsed")
     picture(arms[shown].drawing, "A sample of the partnership network")
     st.caption(
         f"Up to {PEOPLE_DRAWN} people from the first run: couples from each layer in turn, with those linked "

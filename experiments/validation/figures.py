@@ -76,6 +76,7 @@ def _draw_series(axes: "Axes", series: pd.DataFrame, along: str) -> None:
     if series["agents"].notna().any():
         errors = 2 * series["agents_se"]
         axes.errorbar(x, series["agents"], errors, fmt=".", ms=4, lw=1, color=_AGENTS, label="Agents")
+    axes.set_xlabel(along.capitalize())
     axes.yaxis.set_major_formatter("{x:,.8g}")
     axes.grid(axis="y")
 

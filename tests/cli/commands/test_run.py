@@ -1,8 +1,10 @@
 """list, show and run, from the command line."""
 
 import csv
+import errno
 import html
 import json
+import os
 import re
 import shutil
 from pathlib import Path
@@ -65,6 +67,20 @@ def test_ctrl_c_leaves_earlier_results_and_nothing_else(monkeypatch, during):
     before = files_in(".")
     monkeypatch.setattr(during, interrupt)
     assert main([*QUICK, "--out", "out", "--overwrite"]) == 130
+    assert files_in(".") == before
+
+
+def test_running_out_of_room_in_mid_file_leaves_earlier_results_and_nothing_else(capsys):
+    resource = pytest.importorskip("resource")
+    hivmix.run("simple", agents=2000, until=2002, seed=2).save("out")
+    before, limits = files_in("."), resource.getrlimit(resource.RLIMIT_FSIZE)
+    # The system itself refuses the second half of the largest table.
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(before[Path("out/by_age.csv")]) // 2, limits[1]))
+    try:
+        status = main([*QUICK, "--out", "out", "--overwrite"])
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (status, capsys.readouterr().err) == (1, f"Error: {os.strerror(errno.EFBIG)}\n")
     assert files_in(".") == before
 
 

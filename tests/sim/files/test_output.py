@@ -103,6 +103,22 @@ with OutputFolder("out", overwrite=True).writing() as staging:
     assert names(".") == ["out"]
 
 
+def test_a_kill_between_the_two_moves_leaves_earlier_results_in_sight():
+    save("first", "out")
+    script = """
+import pathlib, psutil
+from hivmix.files.output import OutputFolder
+rename = pathlib.Path.rename
+pathlib.Path.rename = lambda old, new: (rename(old, new), psutil.Process().kill())
+with OutputFolder("out", overwrite=True).writing():
+    pass
+"""
+    subprocess.run([sys.executable, "-c", script], check=False)
+    save("second", "out")
+    (earlier,) = Path().glob("out.earlier-*")
+    assert (earlier / "first.txt").read_text() == "first"
+
+
 def test_csv_bytes():
     table = pd.DataFrame(
         {
