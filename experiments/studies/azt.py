@@ -6,7 +6,7 @@ and reaches 7% of people with HIV in 1987 and 73% from 1989. Cases dip, and late
 
 import pandas as pd
 
-from hivmix import charts
+from hivmix import InputError, charts
 from hivmix.aggregate import bloom_glied
 from hivmix.experiments import Estimate, Exhibit, Findings, Lab, compare
 
@@ -28,21 +28,26 @@ COHORT = {
 def study(lab: Lab) -> Findings:
     """Run the cohort with and without AZT, beside the aggregate model of the same."""
     found = compare(COHORT, {"azt": {"interventions": [{"type": "azt", "start": 1987}]}}, lab=lab)
-    runs = found.counts.pivot_table("new_aids_cases", "year", ["scenario", "replicate"], aggfunc="sum").iloc[
-        1:
-    ]
+    runs = found.counts.pivot_table("new_aids_cases", "year", ["scenario", "replicate"], aggfunc="sum")
+    runs = runs.iloc[1:]  # the first year is the starting state
     formula = bloom_glied.Treatment().project(
         INFECTIONS, start=1978, until=int(runs.index[-1]), timing="uniform"
     )
     names = {"base": "untreated", "azt": "treated"}
     cases = pd.DataFrame(
-        [(names[name], year, *Estimate.of(row)) for name in names for year, row in runs[name].iterrows()],
+        [
+            (cohort, year, *Estimate.of(row, at_least=0))
+            for name, cohort in names.items()
+            for year, row in runs[name].iterrows()
+        ],
         columns=["cohort", "year", "new_aids_cases", "low", "high"],
     )
     expected = formula.melt("year", list(names.values()), "cohort", "aggregate")
     cases = cases.merge(expected, on=["cohort", "year"])
     change = found.by("year").query("measure == 'new_aids_cases'").drop(columns=["scenario", "measure"])
 
+    if not change["difference"].any():
+        raise InputError("AZT changes no case in a run this small or short. It begins in 1987.")
     dip = change["year"][change["difference"].idxmin()]
     fall = Estimate.change(runs["azt"].loc[dip], runs["base"].loc[dip])
     above = change[(change["year"] > dip) & (change["difference"] > 0)]
@@ -51,7 +56,7 @@ def study(lab: Lab) -> Findings:
         returned = above["difference"].sum() / -change["difference"].clip(upper=0).sum()
         rebound = (
             f"From {above['year'].min()} there are more cases than without it, "
-            f"and by {runs.index[-1]} these make up {returned:.0%} of those put off."
+            f"and by {runs.index[-1]} these make up {returned:.1%} of those put off."
         )
     return Findings(
         f"The dip is deepest in {dip}, when AZT changes cases by {fall:+.1%}. {rebound}",

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hivmix import InputError, charts
-from hivmix.aggregate.published import published_table
 from hivmix.experiments import Comparison, Estimate, Exhibit, Findings, Lab, compare
+from hivmix.experiments.validation.plumley_projections import bundled_name, printed_cells
 
 FIRST, LAST = 1989, 2000
 LAST_SUMMED = 1995  # after it he prints only 2000
@@ -61,19 +61,30 @@ CHANGES = {
 }
 
 
+def his_scenario(label: str) -> dict[str, Any]:
+    """Return one of his projections, with refused acts with bisexual men lost and not replaced.
+
+    He does not print the rule. This one is fitted: if they are replaced, Table 22's fall is a point short.
+    """
+    lost = {"use": [{"where": {"group": "msmw"}, "value": "$msmw_avoided"}], "efficacy": 1}
+    replaced = [
+        {"who": {"hiv": ["undiagnosed", "diagnosed"]}, "share": "$heterosexual_knowledge"},
+        {"who": {"group": "pwid"}, "share": "$pwid_avoided"},
+    ]
+    layers = {name: {"protection": lost, "avoid": replaced} for name in ("vaginal", "heterosexual-anal")}
+    return {"extends": bundled_name(label), "end": LAST, "layers": layers}
+
+
 def under_his_assumptions(lab: Lab) -> dict[str, Comparison]:
     """Return the comparison that holds each change."""
     found: dict[str, Comparison] = {}
     for base in sorted({change.base for change in CHANGES.values()}):
         variants = {
-            label: {"extends": f"plumley-{base}-{change.variant.replace('_', '-')}", "end": LAST}
+            label: his_scenario(f"{base}_{change.variant}")
             for label, change in CHANGES.items()
             if change.base == base
         }
-        found |= dict.fromkeys(
-            variants,
-            compare({"extends": f"plumley-{base}", "end": LAST, "replicates": 10}, variants, lab=lab),
-        )
+        found |= dict.fromkeys(variants, compare(his_scenario(base), variants, lab=lab))
     return found
 
 
@@ -96,18 +107,16 @@ def simulated(found: Comparison, scenario: str, change: Change, measure: str) ->
     return counts.pivot_table(measure, "year", "replicate", aggfunc="sum").loc[FIRST:LAST]
 
 
-def printed(scenario: str, change: Change, measure: str) -> pd.DataFrame:
-    """Return the same from his table, as one replicate."""
-    table = published_table("plumley", f"table_{change.table}")
-    rows = table[
-        (table["scenario"] == scenario) & (table["measure"] == measure) & (table["group"] == change.group)
-    ]
-    return rows.set_index("year")[["value"]]
+def printed(cells: pd.DataFrame, scenario: str, change: Change, measure: str) -> pd.DataFrame:
+    """Return the same from his table, as one replicate, with its misprints corrected."""
+    key = [str(change.table), scenario, measure, change.group]
+    rows = cells[(cells[["table", "scenario", "measure", "group"]] == key).all(axis="columns")]
+    return rows["expected"].fillna(rows["published"]).set_axis(rows["year"]).to_frame()
 
 
 def reductions(models: dict[str, dict[str, Comparison]]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the percent by which each change lowers each measure: summed to 1995, and in each year."""
-    totals, yearly = [], []
+    cells, totals, yearly = printed_cells(), [], []
     for label, change in CHANGES.items():
         for measure in MEASURES:
             pairs = {
@@ -116,7 +125,7 @@ def reductions(models: dict[str, dict[str, Comparison]]) -> tuple[pd.DataFrame, 
             }
             last = next(iter(pairs.values()))[0].index[-1]
             his = [
-                printed(name, change, measure).loc[:last]
+                printed(cells, name, change, measure).loc[:last]
                 for name in (change.base, f"{change.base}_{change.variant}")
             ]
             for model, (before, after) in {PRINTED: his, **pairs}.items():
