@@ -5,6 +5,7 @@ Ensembles, sweeps, comparisons and calibration all run this way.
 
 import builtins
 import dataclasses
+import gc
 import hashlib
 import json
 import re
@@ -20,6 +21,7 @@ from typing import Any, Self
 import cloudpickle
 import numpy as np
 import pandas as pd
+import psutil
 
 from hivmix.errors import InputError, InputWarning
 from hivmix.experiments.pools import Pool, open_pool
@@ -29,6 +31,7 @@ __all__ = ["Failure", "Outcomes", "Runner", "Task", "code_key", "content_key", "
 
 _MOST_FAILURES_SHOWN = 10
 _ROWS_IN_A_BATCH = 20_000
+_BYTES_WORTH_COLLECTING = 20_000_000
 
 # Neither catching warnings nor numba's default threading is safe on two threads of one process.
 _ONE_AT_A_TIME = threading.RLock()
@@ -228,7 +231,11 @@ def _attempt(function: Callable[[Any], Tables], argument: object) -> bytes | _Fa
     try:
         with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
+            memory = psutil.Process().memory_info().rss
             tables = function(argument)
+            # A Mesa model refers to itself, so finished ones would pile up until a full collection.
+            if psutil.Process().memory_info().rss > memory + _BYTES_WORTH_COLLECTING:
+                gc.collect()
         return pack(
             tables, list(dict.fromkeys((each.category.__name__, str(each.message)) for each in caught))
         )

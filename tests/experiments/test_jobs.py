@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 import subprocess
@@ -5,6 +6,7 @@ import sys
 import threading
 import time
 import tracemalloc
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -185,3 +187,20 @@ def test_keys_follow_content():
     assert content_key({"a": 1}) != content_key({"a": 2})
     with pytest.raises(TypeError, match="no stable key"):
         content_key(object())
+
+
+def test_a_large_task_leaves_no_cycle_behind():
+    made = []
+
+    def task(_):
+        cycle = [np.ones(10_000_000)]
+        cycle.append(cycle)
+        made.append(weakref.ref(cycle[0]))
+        return {}
+
+    gc.disable()
+    try:
+        run_tasks(task, tasks(1))
+        assert made[0]() is None
+    finally:
+        gc.enable()
