@@ -58,7 +58,7 @@ class Outcome:
         rows_where(pd.DataFrame(columns=_LABELS), self.where, self.scenario)
 
     def __str__(self) -> str:
-        whom = "; ".join(f"{axis} {label(levels)}" for axis, levels in self.where.items())
+        whom = "; ".join(f"{axis} {str(label(levels)).strip('[]')}" for axis, levels in self.where.items())
         when = "at the end" if self.is_stock else "over the run"
         return f"{MEASURES[self.measure]} {when}{f' ({whom})' if whom else ''}"
 

@@ -121,13 +121,16 @@ def test_a_saved_scenario_repeats_the_run_after_its_tables_have_gone():
     (source / "décès 1.csv").write_text("sex,age,qx\nmale,0,0.031\nmale,1,0.017\nfemale,0+,0.013\n")
     (source / "liens.csv").write_text('a,b\n1,2\n2,"Zoé, K"\n', encoding="utf-8")
     (source / "été.yaml").write_text(
-        "extends: base.yaml\ndeaths: {csv: décès 1.csv}\nlayers: {club: {edges: {csv: liens.csv}}}", "utf-8"
+        "extends: base.yaml\ndeaths: {csv: décès 1.csv}\nlayers: {club: {edges: {csv: liens.csv}}}\n"
+        "interventions: [{type: condoms, start: 2002, coverage: 0.5}]\n"
+        "draws: [{parameters.own_kind: 0.1}, {parameters.own_kind: 0.9}]",
+        "utf-8",
     )
     options = ["--seed", "9", "--agents", "1500", "--set", "awareness=0.3", "--replicates", "2"]
     assert main(["run", str(source / "été.yaml"), *options, "--workers", "1", "--out", "résultats 1"]) == 0
     shutil.rmtree(source)
     hivmix.run("résultats 1/scenario.yaml").save("again")
-    for name in [*(f"{table}.csv" for table in TABLES), "scenario.yaml"]:
+    for name in [*(f"{table}.csv" for table in TABLES), "coverage.csv", "scenario.yaml"]:
         assert Path("again", name).read_bytes() == Path("résultats 1", name).read_bytes()
 
 
