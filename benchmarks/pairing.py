@@ -1,6 +1,6 @@
-"""How much pairing cuts the variance of a difference, and what branching and interventions cost in time.
+"""How much pairing cuts the variance of a difference, how often intervals hold, and what interventions cost.
 
-python benchmarks/pairing.py variance|coverage|speed
+python benchmarks/pairing.py variance|coverage|speed [--agents N]
 """
 
 import argparse
@@ -35,11 +35,12 @@ def variance(agents: int = 400_000, replicates: int = 24) -> None:
 
         low, high = np.quantile(factor(base[resamples], variant[resamples]), [0.025, 0.975])
         print(
-            f"{measure}: {factor(base, variant):.1f} times (bootstrap 95% interval {low:.1f} to {high:.1f})"
+            f"{measure}: {factor(base, variant):.1f} times (bootstrap 95% interval {low:.1f} to {high:.1f}), "
+            f"for a change of {variant.sum() / base.sum() - 1:+.2%}"
         )
 
 
-def coverage(agents: int = 2000, replicates: int = 600) -> None:
+def coverage(agents: int = 20_000, replicates: int = 1000) -> None:
     """Print how often intervals from 5 or 10 replicates cover the mean of them all, in `simple`."""
     condoms = {"type": "condoms", "start": 2003, "coverage": 0.2, "cost_per_year": 1}
     base = {"extends": "simple", "end": 2008, "steps_per_year": 4}
@@ -50,6 +51,7 @@ def coverage(agents: int = 2000, replicates: int = 600) -> None:
     truth = pd.concat(
         [found.effects.set_index("measure")["difference"], found.efficiency.set_index("measure")["estimate"]]
     )
+    print(f"Mean differences, in agents:\n{truth.iloc[:4] * agents / 1e6}")
     for size in (5, 10):
         hits = []
         for batch in range(replicates // size):
@@ -87,4 +89,6 @@ if __name__ == "__main__":
     parser.add_argument(
         "what", choices=(measures := {each.__name__: each for each in (variance, coverage, speed)})
     )
-    measures[parser.parse_args().what]()
+    parser.add_argument("--agents", type=int, default=argparse.SUPPRESS)
+    chosen = vars(parser.parse_args())
+    measures[chosen.pop("what")](**chosen)
