@@ -15,7 +15,7 @@ run: .venv/core-installed
 	$(BIN)/hivmix run us
 
 test: .venv/dev-installed
-	$(BIN)/python -m pytest --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -54,21 +54,32 @@ def _count_bits(_: Any, word: Any) -> Any:
     return word(word), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
 
 
-def _shortlist(_: Any) -> Any:
-    """Return room on the stack for `SHORTLIST` slots and a word's worth more.
+def _on_the_stack(item: Any) -> Any:
+    """Return a maker of arrays for `SHORTLIST` items and two words' worth more.
 
-    Sifting from here, rather than in place, lets the processor overlap many visits to memory.
+    Sifting from the stack, rather than in place, lets the processor overlap many visits to memory.
     """
-    kind = types.int32[::1]
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
-        array, length = context.make_array(kind)(context, builder), SHORTLIST + 128
-        data = cgutils.alloca_once(builder, cgutils.int32_t, size=length)
-        shape, step = cgutils.intp_t(length), cgutils.intp_t(4)
+        array, length = context.make_array(item[::1])(context, builder), SHORTLIST + 128
+        data = cgutils.alloca_once(builder, context.get_data_type(item), size=length)
+        shape, step = cgutils.intp_t(length), cgutils.intp_t(item.bitwidth // 8)
         context.populate_array(array, data=data, shape=[shape], strides=[step], itemsize=step, meminfo=None)
         return array._getvalue()
 
-    return kind(), generate
+    return intrinsic(lambda _: (item[::1](), generate))
+
+
+def _packed(_: Any, flags: Any, first: Any) -> Any:
+    """Return a word with a bit for each of the 64 flags from `first` on."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        address = builder.gep(context.make_array(flags)(context, builder, arguments[0]).data, [arguments[1]])
+        vector = ir.VectorType(cgutils.int8_t, 64)
+        loaded = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+        return builder.bitcast(builder.icmp_unsigned("!=", loaded, vector(None)), ir.IntType(64))
+
+    return types.int64(flags, types.intp), generate
 
 
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
@@ -87,5 +98,7 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 lowest_bit = cast("Callable[[int], int]", intrinsic(_lowest_bit))
 count_bits = cast("Callable[[int], int]", intrinsic(_count_bits))
-shortlist = cast("Callable[[], np.ndarray]", intrinsic(_shortlist))
+shortlist = cast("Callable[[], np.ndarray]", _on_the_stack(types.int32))
+flag_list = cast("Callable[[], np.ndarray]", _on_the_stack(types.uint8))
+packed = cast("Callable[[np.ndarray, int], int]", intrinsic(_packed))
 prefetch = cast("Callable[[Any, int], None]", intrinsic(_prefetch))

@@ -9,6 +9,7 @@ import numpy as np
 from hivmix.agents import demography, exposures, infections, storage
 from hivmix.agents.chance import key_for, uniforms, whole_numbers
 from hivmix.agents.network import Network
+from hivmix.agents.partnerships import count_step
 from hivmix.agents.people import (
     AGES,
     LIVING,
@@ -274,6 +275,6 @@ class Engine:
         self._step_key = key_for(self.seed, self.now)
         grow_older(self.people, self.now, self.steps_per_year)
         for network in self.networks:
-            network.count_step()
+            count_step(network.totals)
         if self.now % self.steps_per_year == 0:
             self._recheck_eligible()

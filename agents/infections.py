@@ -150,8 +150,9 @@ def run_clocks(cases: np.ndarray, disease: Disease, start: int, stop: int, out: 
     found = 0
     for index in range(unsigned(start), unsigned(stop)):
         _spend_step(disease, cases[index])
-        out[unsigned(found)] = index
-        found += cases[index].budget <= 0
+        if cases[index].budget <= 0:
+            out[found] = index
+            found += 1
     return found
 
 

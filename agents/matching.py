@@ -45,10 +45,11 @@ class _Queues(NamedTuple):
 def _next_in(queues: _Queues, own: int, age: int) -> int:
     """Take the first free offer out of one queue."""
     which = _BY_CLASS if age == _ANY_AGE else _BY_AGE
-    offer = queues.front[own, age]
-    while offer != _NO_ONE and queues.taken[offer]:
-        offer = queues.behind[offer, which]
-    queues.front[own, age] = queues.behind[offer, which] if offer != _NO_ONE else _NO_ONE
+    queue = unsigned(own), unsigned(age)
+    offer = queues.front[queue]
+    while offer != _NO_ONE and queues.taken[unsigned(offer)]:
+        offer = queues.behind[unsigned(offer), which]
+    queues.front[queue] = queues.behind[unsigned(offer), which] if offer != _NO_ONE else _NO_ONE
     return offer
 
 
@@ -104,7 +105,7 @@ def _queue_up(offers: np.ndarray, mixing: Mixing, age_of: np.ndarray) -> _Queues
         np.zeros(len(offers), np.bool_),
     )
     for offer in range(len(offers) - 1, -1, -1):
-        age, own = age_of[offers[offer].born], mixing.class_of[offers[offer].band]
+        age, own = age_of[offers[offer].born], unsigned(mixing.class_of[offers[offer].band])
         queues.behind[offer, _BY_CLASS], queues.front[own, _ANY_AGE] = queues.front[own, _ANY_AGE], offer
         queues.behind[offer, _BY_AGE], queues.front[own, age] = queues.front[own, age], offer
     return queues
@@ -156,17 +157,18 @@ def match(
 
     new, size, ending_key = np.empty(len(requests), PARTNERSHIP), 0, bits(key, -3)
     for index in range(len(requests)):
-        link = mixing.links[requests[index]]
-        lean = gain[link.pair] * error[link.pair]
+        link = mixing.links[unsigned(requests[index])]
+        pair = unsigned(link.pair)
+        lean = gain[pair] * error[pair]
         first, second = _find_couple(queues, offers, age_of, link, lean, bits(key, index))
         if first == _NO_ONE or second == _NO_ONE:
             continue
-        queues.taken[first] = queues.taken[second] = True
-        a, b, couple = offers[first], offers[second], new[size]
+        queues.taken[unsigned(first)] = queues.taken[unsigned(second)] = True
+        a, b, couple = offers[unsigned(first)], offers[unsigned(second)], new[unsigned(size)]
         if a.slot == b.slot:
             continue
         gap = (wide(b.born) - wide(a.born)) / tenure.steps_per_year
-        couple.a, couple.b, couple.start, couple.pair = a.slot, b.slot, now, link.pair
+        couple.a, couple.b, couple.start, couple.pair = a.slot, b.slot, now, pair
         couple.gap_error = floor(100 * max(min(gap - link.gap_mean, 300), -300) + 0.5)
         couple.band_a, couple.band_b = a.band, b.band
         look = min(
@@ -176,6 +178,6 @@ def match(
         end = break_up(tenure, a.slot, b.slot, now, ending_key)
         has_hiv = A_HAS_HIV * (status[a.stratum] != NEGATIVE) + B_HAS_HIV * (status[b.stratum] != NEGATIVE)
         couple.due, couple.marks = min(end, look), has_hiv + ENDS_WHEN_DUE * (end <= look)
-        error[link.pair] += couple.gap_error
+        error[pair] += couple.gap_error
         size += 1
     return new[:size]

@@ -11,9 +11,7 @@ from hivmix.agents.partnerships import (
     ENDS_WHEN_DUE,
     FORMED,
     PARTNERSHIP,
-    STEPS_AT_RISK,
     TOTALS,
-    UNDER_WAY,
     Partnerships,
 )
 from hivmix.agents.people import SLOT, USED, People
@@ -94,10 +92,6 @@ class Network:
         self.ties = self.ties._replace(ends=resized(np.array([2 * self.size]), len(layer.mixing.wanted)))
         return True
 
-    def count_step(self) -> None:
-        """Record that every partnership has lasted another step."""
-        self.ties.totals[STEPS_AT_RISK] += self.ties.totals[UNDER_WAY]
-
     def end_due(self, people: People, status: np.ndarray, threads: Threads, now: int, key: int) -> None:
         """End the partnerships that have run their course, lost a member or stopped being allowed."""
         ties, layer = self.ties, self.layer
@@ -107,7 +101,7 @@ class Network:
             partnerships.find_due,
             self.size,
             SLOT,
-            ties.members,
+            ties.members.view(np.int64).ravel(),
             ties.due,
             people.changed,
             now,

@@ -5,7 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hivmix.agents.chance import bits, exponential, pair_counter
-from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, kernel, prefetch, rule, unsigned, wide
+from hivmix.agents.compiling import (
+    LOOK_AHEAD,
+    SHORTLIST,
+    allocating_kernel,
+    flag_list,
+    kernel,
+    prefetch,
+    rule,
+    unsigned,
+    wide,
+)
 from hivmix.agents.people import (
     AGES,
     BORN,
@@ -16,6 +26,7 @@ from hivmix.agents.people import (
     People,
     cell_of,
     is_set,
+    list_flagged,
     set_bit,
 )
 from hivmix.agents.rules import Mixing, Tenure
@@ -92,7 +103,7 @@ def break_up(tenure: Tenure, a: int, b: int, now: int, key: int) -> int:
 
 @kernel
 def find_due(
-    members: np.ndarray,
+    couples: np.ndarray,
     due: np.ndarray,
     changed: np.ndarray,
     now: int,
@@ -100,11 +111,18 @@ def find_due(
     stop: int,
     out: np.ndarray,
 ) -> int:
-    """Find the partnerships that are due, or in which someone has changed or died."""
-    found = 0
-    for index in range(unsigned(start), unsigned(stop)):
-        out[unsigned(found)] = index
-        found += (due[index] <= now) | is_set(changed, members[index, 0]) | is_set(changed, members[index, 1])
+    """Find the partnerships that are due, or in which someone has changed or died.
+
+    `couples` holds each one's two slots in a word, so that the processor can test many at once.
+    """
+    flags, found = flag_list(), 0
+    for first in range(start, stop, SHORTLIST):
+        length = min(SHORTLIST, stop - first)
+        for offset in range(length):
+            index = unsigned(first + offset)
+            a, b = couples[index] & 0xFFFF_FFFF, couples[index] >> 32
+            flags[offset] = (due[index] <= now) | is_set(changed, a) | is_set(changed, b)
+        found = list_flagged(flags, length, first, out, found)
     return found
 
 
@@ -202,6 +220,13 @@ def begin(ties: Partnerships, size: int, new: np.ndarray) -> None:
         details.band_a, details.band_b = couple.band_a, couple.band_b
         _count(ties, index, 1)
         ties.totals[FORMED, couple.pair] += 1
+
+
+@kernel
+def count_step(totals: np.ndarray) -> None:
+    """Record that every partnership has lasted another step."""
+    for pair in range(totals.shape[1]):
+        totals[STEPS_AT_RISK, pair] += totals[UNDER_WAY, pair]
 
 
 @kernel

@@ -9,7 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivmix.agents.compiling import LOOK_AHEAD, count_bits, kernel, lowest_bit, prefetch, rule, unsigned
+from hivmix.agents.compiling import (
+    LOOK_AHEAD,
+    SHORTLIST,
+    count_bits,
+    flag_list,
+    kernel,
+    lowest_bit,
+    packed,
+    prefetch,
+    rule,
+    unsigned,
+)
 
 AGES = 120  # anyone older counts as 119
 NEVER = VACANT = 65_535  # as a tick, and as a stratum
@@ -78,6 +89,21 @@ def list_bits(word: int, first: int, out: np.ndarray, size: int) -> int:
             out[unsigned(size)] = first + lowest_bit(word)
             size, word = size + 1, word & (word - 1)
     return end
+
+
+@rule
+def _pad(flags: np.ndarray, length: int) -> None:
+    for offset in range(length, length + 64):
+        flags[unsigned(offset)] = 0
+
+
+@rule
+def list_flagged(flags: np.ndarray, length: int, first: int, out: np.ndarray, size: int) -> int:
+    """Do as `list_bits` does, for `length` flags. A loop that only sets flags can set many at once."""
+    _pad(flags, length)
+    for offset in range(0, length, 64):
+        size = list_bits(packed(flags, offset), first + offset, out, size)
+    return size
 
 
 @rule
@@ -157,16 +183,18 @@ def reassign_all(people: People, slots: np.ndarray, destination: np.ndarray) -> 
 @kernel
 def recheck_eligible(people: People, start: int, stop: int, scratch: np.ndarray) -> int:
     """Find who may be in each layer within a year from now."""
-    for first in range(start, stop, 64):
-        size = min(64, stop - first)
-        for index in range(size):
-            age, stratum = cell_of(people, first + index)
-            scratch[unsigned(index)] = people.layers_soon[age, stratum] if stratum != VACANT else 0
+    flags = flag_list()
+    for first in range(start, stop, SHORTLIST):
+        length = min(SHORTLIST, stop - first)
+        for offset in range(length):
+            age, stratum = cell_of(people, first + offset)
+            scratch[offset] = people.layers_soon[age, stratum] if stratum != VACANT else 0
         for layer in range(len(people.eligible)):
-            word = 0
-            for index in range(size):
-                word |= (scratch[unsigned(index)] >> layer & 1) << index
-            people.eligible[layer, first // 64] = word
+            for offset in range(length):
+                flags[offset] = scratch[offset] >> layer & 1
+            _pad(flags, length)
+            for offset in range(0, length, 64):
+                people.eligible[layer, (first + offset) // 64] = packed(flags, offset)
     return 0
 
 

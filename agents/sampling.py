@@ -5,8 +5,8 @@ from math import log1p
 import numpy as np
 
 from hivmix.agents.chance import below, bits, exponential, uniform
-from hivmix.agents.compiling import allocating_kernel, kernel, prefetch, rule, shortlist, unsigned
-from hivmix.agents.people import SLOT, STRATUM, USED, VACANT, People, cell_of
+from hivmix.agents.compiling import allocating_kernel, flag_list, kernel, prefetch, rule, shortlist, unsigned
+from hivmix.agents.people import SLOT, STRATUM, USED, VACANT, People, cell_of, list_flagged
 from hivmix.agents.threads import BLOCK, Threads
 
 NO_ONE = -1
@@ -78,13 +78,13 @@ def _visit(
     people: People, chance: np.ndarray, _highest: float, key: int, start: int, stop: int, out: np.ndarray
 ) -> int:
     """Look at everyone, but draw only for those who have a chance."""
-    candidates, last_stratum, found = shortlist(), unsigned(chance.shape[1] - 1), 0
+    flags, candidates, last_stratum, found = flag_list(), shortlist(), unsigned(chance.shape[1] - 1), 0
     for first in range(start, stop, BLOCK):
-        listed = 0
-        for slot in range(unsigned(first), unsigned(min(first + BLOCK, stop))):
-            age, stratum = cell_of(people, slot)
-            candidates[unsigned(listed)] = slot
-            listed += chance[age, min(unsigned(stratum), last_stratum)] > 0
+        length = min(BLOCK, stop - first)
+        for offset in range(length):
+            age, stratum = cell_of(people, first + offset)
+            flags[offset] = chance[age, min(unsigned(stratum), last_stratum)] > 0
+        listed = list_flagged(flags, length, first, candidates, 0)
         found += _thin(people, chance, 1.0, key, candidates[:listed], out[found:])
     return found
 

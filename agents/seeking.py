@@ -23,7 +23,7 @@ from hivmix.agents.compiling import (
 )
 from hivmix.agents.mixing import add_by_band, balance, settle
 from hivmix.agents.partnerships import Partnerships
-from hivmix.agents.people import BORN, STRATUM, People, list_bits
+from hivmix.agents.people import BORN, STRATUM, People, cell_of, list_bits
 from hivmix.agents.rules import Mixing
 
 SEEKER = np.dtype(
@@ -179,21 +179,20 @@ def find_seekers(
             listed = list_bits(remaining, 64 * word, candidates, listed)
             word += 1
 
+        willing = 0
         for index in range(listed):
             prefetch(people.rows, candidates[unsigned(min(index + 2 * LOOK_AHEAD, listed - 1))])
-            slot = unsigned(candidates[unsigned(index)])
-            stratum, born = people.rows[slot, STRATUM], people.rows[slot, BORN]
-            band, draw = unsigned(mixing.band_of[people.age_of[born], stratum]), ceiling * uniform(key, slot)
-            wants = int(draw < chance[band] * mixing.most_partners[band])
-            if len(ties.degree) and wants:
-                wants = successes(max(mixing.most_partners[band] - ties.degree[slot], 0), chance[band], draw)
-            seeker = out[unsigned(found)]
-            seeker.slot, seeker.stratum, seeker.born, seeker.wants, seeker.band = (
-                slot,
-                stratum,
-                born,
-                wants,
-                band,
-            )
-            found += wants > 0
+            slot = candidates[unsigned(willing)] = candidates[unsigned(index)]
+            band = unsigned(mixing.band_of[cell_of(people, slot)])
+            willing += ceiling * uniform(key, slot) < chance[band] * mixing.most_partners[band]
+
+        for index in range(willing):
+            slot, seeker = unsigned(candidates[unsigned(index)]), out[unsigned(found)]
+            band = unsigned(mixing.band_of[cell_of(people, slot)])
+            seeker.slot, seeker.band, seeker.wants = slot, band, 1
+            seeker.stratum, seeker.born = people.rows[slot, STRATUM], people.rows[slot, BORN]
+            if len(ties.degree):
+                places = max(mixing.most_partners[band] - ties.degree[slot], 0)
+                seeker.wants = successes(places, chance[band], ceiling * uniform(key, slot))
+            found += seeker.wants > 0
     return found

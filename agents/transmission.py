@@ -5,10 +5,10 @@ from math import expm1
 import numpy as np
 
 from hivmix.agents.chance import pair_counter, uniform
-from hivmix.agents.compiling import SHORTLIST, kernel, prefetch, rule, shortlist, unsigned, wide
+from hivmix.agents.compiling import SHORTLIST, flag_list, kernel, prefetch, rule, shortlist, unsigned, wide
 from hivmix.agents.infections import hazard_ahead
 from hivmix.agents.partnerships import A_HAS_HIV, Partnerships
-from hivmix.agents.people import NEVER, People, cell_of, list_bits
+from hivmix.agents.people import NEVER, People, cell_of, list_flagged
 from hivmix.agents.rules import TO_FIRST, TO_SECOND, Acts, Disease
 
 
@@ -91,16 +91,13 @@ def within_partnerships(
     """Find the partnerships in which HIV passes this step. Acts fall at random, as a Poisson process."""
     # Most couples draw a number too high for even the riskiest, and need no look at their members.
     ceiling, candidates = -expm1(-most_infecting_acts(acts, acts.most_by_source)), 0
-    discordant = shortlist()
+    flags, discordant = flag_list(), shortlist()
     for block in range(start, stop, SHORTLIST):
-        listed = 0
-        for first in range(block, min(block + SHORTLIST, stop), 64):
-            word = 0
-            for offset in range(min(64, stop - first)):
-                marks = ties.marks[unsigned(first + offset)]
-                word |= ((marks ^ (marks >> 1)) & 1) << offset
-            listed = list_bits(word, first, discordant, listed)
-        for position in range(listed):
+        length = min(SHORTLIST, stop - block)
+        for offset in range(length):
+            marks = ties.marks[unsigned(block + offset)]
+            flags[offset] = (marks ^ (marks >> 1)) & 1
+        for position in range(list_flagged(flags, length, block, discordant, 0)):
             index = out[unsigned(candidates)].slot = unsigned(discordant[unsigned(position)])
             candidates += uniform(key, pair_counter(ties.members[index, 0], ties.members[index, 1])) < ceiling
 

@@ -51,10 +51,8 @@ def _memory_needed(book: Rulebook) -> tuple[float, float]:
         degree = wanted.max() if layer.mixing.per_person else (book.start.people * wanted).sum() / everyone
         per_agent += 2 + degree / 2 * PARTNERSHIP.itemsize
     years, kinds = spec.end - spec.start, book.strata.combined(LABELS).max() + 1
-    by_cohort, by_year = (
-        4 * book.strata.size * (AGES + years) * spec.steps_per_year,
-        8 * len(MEASURES) * AGES * kinds,
-    )
+    by_cohort = 4 * book.strata.size * (AGES + years) * spec.steps_per_year
+    by_year = 8 * len(MEASURES) * AGES * kinds
     return by_cohort + by_year * years, per_agent * _ALLOWANCE_FOR_GROWTH_AND_SCRATCH
 
 
@@ -68,9 +66,8 @@ def check_memory(book: Rulebook) -> None:
     """Refuse a run that is bound to run out of memory."""
     census, per_agent = _memory_needed(book)
     if entry := book.at(0).entry:  # those who come in the first year, at least
-        growth = (
-            1 + entry.per_person
-        ) ** book.spec.steps_per_year + entry.fixed / book.agents * book.spec.steps_per_year
+        steps = book.spec.steps_per_year
+        growth = (1 + entry.per_person) ** steps + steps * entry.fixed / book.agents
         if growth > 2 and per_agent * book.agents * growth > available_memory():
             raise ScenarioError(
                 f"the population would grow {growth:,.3g}-fold in a year, beyond what memory holds.", "entry"

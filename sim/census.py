@@ -55,19 +55,12 @@ class Census:
 
     def by_route(self, log: np.ndarray, strata: Strata) -> pd.DataFrame:
         """Return new infections by route."""
-        kind_of, counts = (
-            strata.combined(LABELS),
-            np.zeros((len(self._years), self._kinds.size, len(self._routes)), int),
-        )
+        kind_of = strata.combined(LABELS)
+        counts = np.zeros((len(self._years), self._kinds.size, len(self._routes)), int)
         for part in _in_parts(log):
             year = self._year_of(part["infected"])
-            _tally(
-                counts,
-                (part["route"] != FIRST_INFECTIONS) & (year < len(counts)),
-                year,
-                kind_of[part["stratum"]],
-                part["route"],
-            )
+            counted = (part["route"] != FIRST_INFECTIONS) & (year < len(counts))
+            _tally(counts, counted, year, kind_of[part["stratum"]], part["route"])
         year, kind, route = np.nonzero(counts)
         routes, infections = np.array(self._routes, object)[route], counts[year, kind, route] * self._scale
         return pd.DataFrame(

@@ -81,7 +81,8 @@ class Model(mesa.Model):
         self._programmes = {campaign.name: campaign.programme for campaign in campaigns}
         self._persons: dict[int, Person] = {}
         self._graph: nx.MultiGraph | None = None
-        self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in _COLLECTED})
+        self.datacollector = mesa.DataCollector({name: partial(_reported, name) for name in _COLLECTED})
+        self._own_collector = self.datacollector
         self._collect()
         self._seconds = {"setup": perf_counter() - began, "simulate": 0.0}
 
@@ -153,19 +154,11 @@ class Model(mesa.Model):
             raise InputError(
                 f"The run ended with {self._simulation.spec.end}. Give a later `until` to go on."
             )
-        began, length = perf_counter(), 1 / self.steps_per_year
-        middle = self.year + length / 2
-        for intervention in self.interventions:
-            if intervention.start <= middle < intervention.end + 1:
-                intervention.step(self)
-            elif (
-                max(intervention.start, self._simulation.spec.start + 1)
-                <= middle - length
-                < intervention.end + 1
-            ):
-                intervention.finish(self)
-        with keeping_accounts(self._programmes.values(), int(middle)):
-            self._simulation.step(self._welcome if self.interventions else None)
+        began = perf_counter()
+        if self.interventions or self._programmes:
+            self._step_with_interventions()
+        else:
+            self._simulation.step()
         if self._persons and self._simulation.steps % self.steps_per_year == 0:
             self._persons = {identifier: each for identifier, each in self._persons.items() if each.alive}
         self.running = not self._simulation.is_over
@@ -206,6 +199,17 @@ class Model(mesa.Model):
             seconds=dict(self._seconds),
         )
 
+    def _step_with_interventions(self) -> None:
+        length, first_year = 1 / self.steps_per_year, self._simulation.spec.start + 1
+        middle = self.year + length / 2
+        for intervention in self.interventions:
+            if intervention.start <= middle < intervention.end + 1:
+                intervention.step(self)
+            elif max(intervention.start, first_year) <= middle - length < intervention.end + 1:
+                intervention.finish(self)
+        with keeping_accounts(self._programmes.values(), int(middle)):
+            self._simulation.step(self._welcome if self.interventions else None)
+
     def _coverage(self) -> pd.DataFrame:
         for intervention in self.interventions:
             if isinstance(intervention, Campaign):
@@ -224,17 +228,23 @@ class Model(mesa.Model):
         return self._persons[identifier]
 
     def _collect(self) -> None:
+        collector = self.datacollector
+        if collector is self._own_collector and len(collector.model_reporters) == len(_COLLECTED):
+            for series, value in zip(collector.model_vars.values(), self._report(), strict=True):
+                series.append(value)  # Mesa's way takes a tenth of a small run
+        else:
+            collector.collect(self)
+
+    def _report(self) -> list[float]:
         scale = self.scale
-        counts = [count * scale for count in self._simulation.engine.headcounts()]
-        self._latest = dict(zip(_COLLECTED, (self.year, *counts), strict=True))
-        self.datacollector.collect(self)
+        return [self.year, *[count * scale for count in self._simulation.engine.headcounts()]]
 
 
 _COLLECTED = ("year", "population", "living_with_hiv", "living_with_aids", "cumulative_infections")
 
 
-def _latest(name: str, model: Model) -> float:
-    return model._latest[name]
+def _reported(name: str, model: Model) -> float:
+    return model._report()[_COLLECTED.index(name)]
 
 
 def own_copy(intervention: Intervention) -> Intervention:

@@ -16,7 +16,6 @@ from hivmix.rulebook.effects import Effects
 from hivmix.rulebook.rulebook import Rulebook
 from hivmix.rulebook.strata import Strata
 from hivmix.scenario.scenario import Scenario, explained, possible_cells, spec_of
-from hivmix.scenario.schema import Spec
 from hivmix.scenario.values import ScenarioError
 
 
@@ -24,11 +23,12 @@ class Simulation:
     """An engine, the rulebook that it follows and the census that is taken of it.
 
     Attributes:
+        spec: The scenario's checked values.
         nodes: For each graph layer, the identifier of the person that each node became.
     """
 
     def __init__(self, scenario: Scenario, seed: object, threads: int) -> None:
-        self.scenario = scenario
+        self.scenario, self.spec = scenario, spec_of(scenario)
         self.rulebook = book = Rulebook(self.spec)
         rules, years = book.at(0), self.spec.end - self.spec.start
         try:
@@ -52,16 +52,11 @@ class Simulation:
         self.census.take(self.engine, self.strata)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"rulebook": self.rulebook.programmes}
+        return self.__dict__ | {"spec": None, "rulebook": self.rulebook.programmes}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__ = state
         self.adopt(self.scenario, state["rulebook"])
-
-    @property
-    def spec(self) -> Spec:
-        """The scenario's checked values."""
-        return spec_of(self.scenario)
 
     @property
     def strata(self) -> Strata:
@@ -91,7 +86,8 @@ class Simulation:
 
     def adopt(self, scenario: Scenario, programmes: list[Effects]) -> None:
         """Follow this scenario from now on. It must have the same people, layers and span of time."""
-        self.scenario, self.rulebook = scenario, Rulebook(spec_of(scenario))
+        self.scenario, self.spec = scenario, spec_of(scenario)
+        self.rulebook = Rulebook(self.spec)
         for effects in programmes:
             self.rulebook.add_programme(effects)
 

@@ -62,9 +62,8 @@ def _reserved_shares(axis: str, preference: Any, moment: Moment) -> np.ndarray:
 def _demand(layer: Layer, moment: Moment, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each cell's mean degree or acts a step, and its limit on partners."""
     if isinstance(layer, OneOffLayer):
-        return moment.table_up_to(
-            _MOST_ACTS_A_YEAR, layer.rate, "rate"
-        ) / moment.steps_per_year, moment.table(0)
+        rate = moment.table_up_to(_MOST_ACTS_A_YEAR, layer.rate, "rate")
+        return rate / moment.steps_per_year, moment.table(0)
     if isinstance(layer, GraphLayer):
         return moment.table(0), moment.table(NO_LIMIT)
     degree, limit = (

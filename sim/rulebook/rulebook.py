@@ -58,11 +58,13 @@ class Rulebook:
 
     def moment(self, step: int) -> Moment:
         """Return the middle of a step."""
-        steps_per_year = self.spec.steps_per_year
-        return Moment(self.spec.start + 1 + (step + 0.5) / steps_per_year, self.strata, steps_per_year)
+        return Moment(self._middle_of(step), self.strata, self.spec.steps_per_year)
 
     def at(self, step: int) -> Rules:
         """Return the rules for a step: the very same object for as long as they stay the same."""
+        rules, valid_until = self._made.get("rules", (None, -inf))
+        if self._middle_of(step) < valid_until:
+            return rules
         return self._cached("rules", self.moment(step), self._rules)
 
     def add_programme(self, effects: Effects) -> int:
@@ -75,6 +77,9 @@ class Rulebook:
             self.strata = self.strata.with_axis(coverage_axis(index), COVERAGE_LEVELS)
         self._made.clear()
         return index
+
+    def _middle_of(self, step: int) -> float:
+        return self.spec.start + 1 + (step + 0.5) / self.spec.steps_per_year
 
     def _cached(self, name: Any, within: Moment, make: Callable[[Moment], Made]) -> Made:
         made, valid_until = self._made.get(name, (None, -inf))

@@ -81,17 +81,18 @@ class Cohorts:
         self._learn_status()
         self._enter()
         self._infect(self._give_birth())
-        self._live_half_a_step()
+        before = self._headcount()
         self._progress()
         self._die()
+        died = before - self._headcount()
         self._move()
-        self._live_half_a_step()
+        self.ledger.add("person_years", (self._headcount() + died / 2) / self.spec.steps_per_year)
         self.grid.step += 1
         if self.grid.step % self.spec.steps_per_year == 0:
             self._close_year()
 
-    def _live_half_a_step(self) -> None:
-        self.ledger.add("person_years", self._everybody().sum(axis=0) / (2 * self.spec.steps_per_year))
+    def _headcount(self) -> np.ndarray:
+        return self._everybody().sum(axis=0)
 
     def _seed(
         self, people: np.ndarray, steps: np.ndarray, shares: np.ndarray, *, known_free_of_aids: bool

@@ -27,6 +27,11 @@ def _in_a_temporary_folder(tmp_path, monkeypatch):
             "transmission.per_act.vaginal: expected at most 1, not 1.2",
         ),
         ("awareness: 50", "A percentage is written 50%."),
+        ("awareness: [{value: 0.6}, {times: 2}]", "awareness: with its factors this reaches 1.2"),
+        (
+            "initial_infections: {prevalence: [{value: 0.5}, {times: 3}]}",
+            "this reaches 1.5, and the most is 1.",
+        ),
         ("population: {size: -5}", "population.size: expected at least 0, not -5."),
         ("population: {size: 1,000}", "write numbers as 0.5 and 1_000."),
         ("agents: 1,000,000", "agents: expected a whole number or 'all', not '1,000,000'. Write numbers as"),
@@ -150,3 +155,8 @@ def test_limits_refuse_under_a_memory_cap(tmp_path):
     assert done.returncode == 0, done.stderr
     for expected, message in zip(TOO_MUCH, done.stdout.splitlines(), strict=True):
         assert expected in message
+
+
+def test_entry_that_memory_cannot_hold_is_refused():
+    with pytest.raises(InputError, match=r"entry: the population would grow .*-fold in a year"):
+        Model("simple", set={"entry": {"age": 0, "rate": None, "count": 1e12}})
