@@ -5,7 +5,16 @@ from math import log1p
 import numpy as np
 
 from hivmix.agents.chance import below, bits, exponential, uniform
-from hivmix.agents.compiling import allocating_kernel, flag_list, kernel, prefetch, rule, shortlist, unsigned
+from hivmix.agents.compiling import (
+    allocating_kernel,
+    flag_list,
+    kernel,
+    number_list,
+    prefetch,
+    rule,
+    shortlist,
+    unsigned,
+)
 from hivmix.agents.people import SLOT, STRATUM, USED, VACANT, People, cell_of, list_flagged
 from hivmix.agents.threads import BLOCK, Threads
 
@@ -77,15 +86,18 @@ def _skip(
 def _visit(
     people: People, chance: np.ndarray, _highest: float, key: int, start: int, stop: int, out: np.ndarray
 ) -> int:
-    """Look at everyone, but draw only for those who have a chance."""
-    flags, candidates, last_stratum, found = flag_list(), shortlist(), unsigned(chance.shape[1] - 1), 0
+    """Look at everyone, but draw only in the blocks where someone has a chance."""
+    chances, flags, found = number_list(), flag_list(), 0
     for first in range(start, stop, BLOCK):
-        length = min(BLOCK, stop - first)
+        length, anyone = min(BLOCK, stop - first), False
         for offset in range(length):
             age, stratum = cell_of(people, first + offset)
-            flags[offset] = chance[age, min(unsigned(stratum), last_stratum)] > 0
-        listed = list_flagged(flags, length, first, candidates, 0)
-        found += _thin(people, chance, 1.0, key, candidates[:listed], out[found:])
+            chances[offset] = chance[age, stratum] if stratum != VACANT else 0.0
+            anyone |= chances[offset] > 0
+        if anyone:
+            for offset in range(length):
+                flags[offset] = uniform(key, first + offset) < chances[offset]
+            found = list_flagged(flags, length, first, out, found)
     return found
 
 
