@@ -23,7 +23,8 @@ lint: .venv/dev-installed
 	PATH="$$PWD/$(BIN):$$PATH" bash .ci/typecheck
 
 bench: .venv/core-installed .venv-peers/installed
-	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python
+	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python $(if $(FULL_SIZE),--full-size)
+	$(BIN)/python benchmarks/scaling.py
 
 clean:
 	rm -rf .venv .venv-peers .typing build hivmix.egg-info

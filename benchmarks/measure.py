@@ -18,19 +18,28 @@ from typing import Any
 from peers.memory import peak_memory, restart_peak_memory
 
 import hivmix
+from hivmix.agents.engine import Engine
 from hivmix.agents.partnerships import FORMED, STEPS_AT_RISK
 
 WARM_UP_AGENTS = 100_000
 
 
-def measure(scenario: hivmix.Scenario, threads: int | None) -> dict[str, float]:
+def scanned_bytes(engine: Engine) -> int:
+    """Return the size of the arrays that every step goes through."""
+    columns = [(each.size, column) for each in engine.networks for column in each.ties[:3]]
+    columns += [(engine.slots, engine.people.rows), (engine.with_hiv, engine.people.cases)]
+    return sum(column[:size].nbytes for size, column in columns)
+
+
+def measure(scenario: str, agents: int | str, threads: int | None) -> dict[str, float]:
     """Run a scenario once, from nothing to its table of counts, and return the figures."""
     started = perf_counter()
-    model = hivmix.Model(scenario, seed=1, threads=threads)
+    model = hivmix.Model(scenario, agents=agents, seed=1, threads=threads)
     results = model.run().results()
     person_years = results.counts["person_years"].sum() / model.scale
     total_seconds, agent_steps = perf_counter() - started, person_years * model.steps_per_year
-    totals = [network.totals.sum(axis=1) for network in model._simulation.engine.networks]
+    engine = model._simulation.engine
+    totals = [network.totals.sum(axis=1) for network in engine.networks]
     return {
         "agents": results.agents,
         "agent_steps_per_second": agent_steps / results.seconds["simulate"],
@@ -38,6 +47,7 @@ def measure(scenario: hivmix.Scenario, threads: int | None) -> dict[str, float]:
         "total_seconds": total_seconds,
         "mean_degree": 2 * sum(each[STEPS_AT_RISK] for each in totals) / agent_steps,
         "new_partnerships_per_person_year": 2 * sum(each[FORMED] for each in totals) / person_years,
+        "scanned_bytes_per_agent": scanned_bytes(engine) / len(model.population),
         "infections": results.counts["new_infections"].sum(),
     }
 
@@ -54,12 +64,11 @@ def main() -> None:
     warnings.simplefilter("ignore", hivmix.InputWarning)
 
     agents = options.agents if options.agents == "all" else int(options.agents)
-    scenario = hivmix.Scenario(options.scenario, set={"agents": agents, "seed": 1})
-    hivmix.run(scenario, agents=WARM_UP_AGENTS if agents == "all" else min(agents, WARM_UP_AGENTS))
+    hivmix.run(options.scenario, agents=WARM_UP_AGENTS if agents == "all" else min(agents, WARM_UP_AGENTS))
     at_rest, profile = restart_peak_memory(), cProfile.Profile()
     if options.profile:
         profile.enable()
-    runs = [measure(scenario, options.threads) for _ in range(options.repeats)]
+    runs = [measure(options.scenario, agents, options.threads) for _ in range(options.repeats)]
     profile.disable()
     figures: dict[str, Any] = {name: float(median(run[name] for run in runs)) for name in runs[0]}
     figures["peak_bytes"] = at_rest and peak_memory()

@@ -7,51 +7,119 @@ import argparse
 import json
 import subprocess
 import sys
+from collections.abc import Iterator
+from math import nan
 from pathlib import Path
 from statistics import median
-from typing import Any
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
 
 HERE = Path(__file__).parent
 MILLION = 1_000_000
+ROUNDS = 3
 
 Figures = dict[str, Any]
+Job = tuple[str, list[object]]
 
 
-def figures_of(*command: object) -> Figures:
-    """Run a measuring script and return what it prints."""
+class Ratio(NamedTuple):
+    """A measured figure, and its target if it has one."""
+
+    name: str
+    value: float
+    least: float | None = None
+    most: float | None = None
+
+    def __str__(self) -> str:
+        target, is_met = "", True
+        if self.least:
+            target, is_met = f"at least {self.least}", self.value >= self.least
+        if self.most:
+            target, is_met = f"at most {self.most}", self.value <= self.most
+        return f"{self.name:<66}{self.value:>8.2f}   {target}{'' if is_met else ': missed'}"
+
+
+def ours(scenario: str, agents: int | str, threads: int = 2, repeats: int = 1) -> Job:
+    """Return a job for hivmix."""
+    options = ["--threads", threads, "--repeats", repeats]
+    name = f"{scenario}, {agents}, {threads} thread{'s' * (threads > 1)}"
+    return name, [sys.executable, HERE / "measure.py", scenario, agents, *options]
+
+
+def theirs(python: str, peer: str, agents: int) -> Job:
+    """Return a job for a peer."""
+    return f"{peer}, {agents}", [python, HERE / "peers" / "measure.py", peer, agents]
+
+
+def figures_of(command: list[object]) -> Figures:
+    """Run a measuring script and return the numbers on its last line."""
     done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, text=True, check=True)
-    return dict(json.loads(done.stdout))
+    printed = json.loads(done.stdout.splitlines()[-1])
+    return {key: nan if value is None else value for key, value in printed.items() if type(value) is not str}
 
 
-def show(name: str, figures: Figures) -> Figures:
-    """Print one job's row."""
-    print(
-        f"  {name:<42}{figures['agent_steps_per_second'] / MILLION:>10,.1f}{figures['total_seconds']:>10.3f}"
-        f"{figures['peak_bytes_per_agent'] or float('nan'):>8.0f}{figures['mean_degree']:>8.3f}"
-        f"{figures['new_partnerships_per_person_year']:>10.3f}",
-        flush=True,
-    )
-    return figures
-
-
-def ours(scenario: str, agents: int | str, threads: int = 2, repeats: int = 1) -> Figures:
-    """Measure hivmix."""
-    figures = figures_of(
-        sys.executable, HERE / "measure.py", scenario, agents, "--threads", threads, "--repeats", repeats
-    )
-    return show(f"{scenario}, {figures['agents']:,.0f}, {threads} thread{'s' * (threads > 1)}", figures)
-
-
-def theirs(python: str, peer: str, agents: int, repeats: int = 1) -> Figures:
-    """Measure a peer."""
-    runs = [figures_of(python, HERE / "peers" / "measure.py", peer, agents) for _ in range(repeats)]
-    middle = runs[0] | {"total_seconds": median(run["total_seconds"] for run in runs)}
-    return show(f"{peer} {middle['version']}, {agents:,}", middle)
+def measured(*jobs: Job, rounds: int = ROUNDS) -> list[Figures]:
+    """Print and return each job's medians. Jobs take turns, so that a slow spell falls on them all."""
+    by_round = [[figures_of(command) for _, command in jobs] for _ in range(rounds)]
+    medians = [
+        {key: median(run[key] for run in runs) for key in runs[0]} for runs in zip(*by_round, strict=True)
+    ]
+    for (name, _), figures in zip(jobs, medians, strict=True):
+        print(
+            f"{name:<36}{figures['agent_steps_per_second'] / MILLION:>10,.1f}"
+            f"{figures['total_seconds']:>10.3f}{figures['peak_bytes_per_agent']:>8.0f}"
+            f"{figures['mean_degree']:>8.3f}{figures['new_partnerships_per_person_year']:>10.3f}",
+            flush=True,
+        )
+    return medians
 
 
 def faster(first: Figures, second: Figures) -> float:
     """Return how many times more agent-steps a second the first does."""
     return float(first["agent_steps_per_second"] / second["agent_steps_per_second"])
+
+
+def bandwidth() -> float:
+    """Return the bytes a second that one thread reads in order from main memory."""
+    words, seconds = np.ones(2**28, np.int64), []
+    for _ in range(5):
+        started = perf_counter()
+        words.max()
+        seconds.append(perf_counter() - started)
+    return words.nbytes / median(seconds)
+
+
+def ratios_of(scenario: str, peer: Job, *, times: int, most_bytes: int, full_size: bool) -> Iterator[Ratio]:
+    """Measure a scenario against a peer, and at each size."""
+    one, two = measured(*(ours(scenario, MILLION, threads, repeats=3) for threads in (1, 2)))
+    (other,) = measured(peer, rounds=1)
+    yield Ratio(f"{scenario} against {peer[0]}, one thread", faster(one, other))
+    yield Ratio(f"{scenario} against {peer[0]}, two threads", faster(two, other), least=times)
+
+    large_one, large_two = measured(*(ours(scenario, 10 * MILLION, threads) for threads in (1, 2)))
+    if large_one["infections"] != large_two["infections"]:
+        sys.exit(f"{scenario} gives different results on one thread and on two.")
+    yield Ratio(
+        f"{scenario}: bytes an agent at 10 million", large_two["peak_bytes_per_agent"], most=most_bytes
+    )
+    yield Ratio(f"{scenario}: cost of an agent-step, 10 million to 1, one thread", faster(one, large_one))
+    yield Ratio(f"{scenario}: the same on two", faster(two, large_two), most=1.5)
+    yield Ratio(f"{scenario}: two threads against one at 10 million", faster(large_two, large_one), least=1.5)
+    read = large_one["scanned_bytes_per_agent"] * large_one["agent_steps_per_second"]
+    yield Ratio(f"{scenario}: a step against one reading of its arrays, 10 million", bandwidth() / read)
+
+    if full_size:
+        (whole,) = measured(ours(scenario, "all"), rounds=1)
+        yield Ratio(f"{scenario}: cost of an agent-step, full size to 1 million", faster(two, whole), most=3)
+        yield from size_of(scenario, whole, gigabytes=16, minutes=20)
+
+
+def size_of(scenario: str, whole: Figures, *, gigabytes: int, minutes: int) -> Iterator[Ratio]:
+    """Give the memory and time of a run at full size."""
+    yield Ratio(f"{scenario} at full size: GB", whole["peak_bytes"] / 1e9, most=gigabytes)
+    yield Ratio(f"{scenario} at full size: minutes", whole["total_seconds"] / 60, most=minutes)
 
 
 def main() -> None:
@@ -60,68 +128,20 @@ def main() -> None:
     parser.add_argument("--peers", required=True, help="a Python that has starsim and stisim")
     parser.add_argument("--full-size", action="store_true", help="also simulate 177 million people")
     options = parser.parse_args()
-    print(f"  {'':<42}{'M steps/s':>10}{'seconds':>10}{'bytes':>8}{'degree':>8}{'turnover':>10}")
+    starsim, stisim = (theirs(options.peers, peer, MILLION) for peer in ("starsim", "stisim"))
+    print(f"{'':<36}{'M steps/s':>10}{'seconds':>10}{'bytes':>8}{'degree':>8}{'turnover':>10}")
 
-    rows: list[tuple[str, float, str, float]] = []
-    at_a_million = {}
-    for scenario, peer, target, most_bytes in (("simple", "starsim", 30, 40), ("us", "stisim", 50, 60)):
-        one, two = (ours(scenario, MILLION, threads, repeats=5) for threads in (1, 2))
-        at_a_million[scenario], other = two, theirs(options.peers, peer, MILLION)
-        large_one, large_two = (ours(scenario, 10 * MILLION, threads) for threads in (1, 2))
-        if large_one["infections"] != large_two["infections"]:
-            sys.exit(f"{scenario} gives different results on one thread and on two.")
-        rows += [
-            (f"{scenario} against {peer}, one thread", faster(one, other), "at least", target),
-            (f"{scenario} against {peer}, two threads", faster(two, other), "at least", target),
-            (
-                f"{scenario}: bytes an agent at 10 million",
-                large_two["peak_bytes_per_agent"] or float("nan"),
-                "at most",
-                most_bytes,
-            ),
-            (f"{scenario}: cost of an agent-step, 10 million to 1", faster(one, large_one), "at most", 1.5),
-            (
-                f"{scenario}: two threads against one at 10 million",
-                faster(large_two, large_one),
-                "at least",
-                1.5,
-            ),
-        ]
-    small, other = ours("simple", 10_000, repeats=21), theirs(options.peers, "starsim", 10_000, repeats=3)
-    rows.append(
-        (
-            "simple against starsim at 10,000, with set-up",
-            other["total_seconds"] / small["total_seconds"],
-            "at least",
-            30,
-        )
-    )
-
+    small, other = measured(ours("simple", 10_000, repeats=21), theirs(options.peers, "starsim", 10_000))
+    lead = other["total_seconds"] / small["total_seconds"]
+    ratios = [
+        Ratio("simple against starsim, 10000, with set-up", lead, least=30),
+        *ratios_of("simple", starsim, times=30, most_bytes=40, full_size=False),
+        *ratios_of("us", stisim, times=50, most_bytes=60, full_size=options.full_size),
+    ]
     if options.full_size:
-        for scenario, gigabytes, minutes in (("plumley-middle", 8, 1), ("us", 16, 20)):
-            whole = ours(scenario, "all")
-            rows += [
-                (
-                    f"{scenario} at full size: GB",
-                    (whole["peak_bytes"] or float("nan")) / 1e9,
-                    "at most",
-                    gigabytes,
-                ),
-                (f"{scenario} at full size: minutes", whole["total_seconds"] / 60, "at most", minutes),
-            ]
-        rows.append(
-            (
-                "us: cost of an agent-step, full size to 1 million",
-                faster(at_a_million["us"], whole),
-                "at most",
-                3,
-            )
-        )
-
-    print()
-    for name, value, bound, limit in rows:
-        is_met = value >= limit if bound == "at least" else value <= limit
-        print(f"  {name:<54}{value:>8.2f}   {bound} {limit:<5g}{'' if is_met else 'missed'}")
+        (whole,) = measured(ours("plumley-middle", "all"), rounds=1)
+        ratios += size_of("plumley-middle", whole, gigabytes=8, minutes=1)
+    print("", *ratios, sep="\n")
 
 
 if __name__ == "__main__":
