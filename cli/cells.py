@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from hivmix.display import column_text, number
+from hivmix.display import column_text
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["Cells", "number"]
 
 
 @dataclass(frozen=True)

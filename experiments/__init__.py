@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from hivmix.experiments.comparison.comparing import compare
     from hivmix.experiments.comparison.effects import Comparison
     from hivmix.experiments.ensembles import ensemble
-    from hivmix.experiments.findings import Estimate, Exhibit, Findings, study
+    from hivmix.experiments.findings import Exhibit, Findings, study
     from hivmix.experiments.lab import Lab
-    from hivmix.experiments.sweeps import sweep
+    from hivmix.experiments.sweeps.sweeping import sweep
     from hivmix.experiments.validation.papers import validate
+    from hivmix.intervals import Estimate
 
 __all__ = [
     "Calibration",
@@ -38,9 +39,10 @@ __getattr__, __dir__ = lazy_names(
         "comparison.comparing": ["compare"],
         "comparison.effects": ["Comparison"],
         "ensembles": ["ensemble"],
-        "findings": ["Estimate", "Exhibit", "Findings", "study"],
+        "findings": ["Exhibit", "Findings", "study"],
+        ".intervals": ["Estimate"],  # in the package above
         "lab": ["Lab"],
-        "sweeps": ["sweep"],
+        "sweeps.sweeping": ["sweep"],
         "validation.papers": ["validate"],
     },
 )

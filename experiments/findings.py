@@ -14,12 +14,9 @@ from hivmix.errors import InputError, suggest
 from hivmix.experiments.catalogue import study_path
 from hivmix.experiments.jobs import Failure
 from hivmix.experiments.lab import Lab
-from hivmix.intervals import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-__all__ = ["Estimate", "Exhibit", "Findings", "study"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,8 +27,6 @@ from hivmix.errors import InputError, InputWarning
 from hivmix.experiments.pools import Pool, open_pool
 from hivmix.experiments.store import Caution, Store, Tables, pack
 
-__all__ = ["Failure", "Outcomes", "Runner", "Task", "code_key", "content_key", "run_tasks"]
-
 _MOST_FAILURES_SHOWN = 10
 _ROWS_IN_A_BATCH = 20_000
 _BYTES_WORTH_COLLECTING = 20_000_000

@@ -14,6 +14,6 @@ def lazy_names(
     def find(name: str) -> Any:
         if name not in module_of:
             raise AttributeError(f"module '{package}' has no attribute '{name}'")
-        return getattr(import_module(f"{package}.{module_of[name]}"), name)
+        return getattr(import_module(f".{module_of[name]}", package), name)
 
     return find, lambda: sorted(module_of)

@@ -12,8 +12,6 @@ from hivmix.errors import InputError, suggest
 if TYPE_CHECKING:
     from hivmix.results import Results
 
-__all__ = ["Surveillance"]
-
 Share = float | Mapping[int, float]
 Where = Mapping[str, str | Sequence[str]]
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hivmix.cli import options
-from hivmix.cli.cells import number
 from hivmix.cli.commands import table_options
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
+from hivmix.display import number
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hivmix.cli import options, terminal
-from hivmix.cli.cells import number
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
+from hivmix.display import number
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hivmix.cli import options, terminal
-from hivmix.cli.cells import number
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
+from hivmix.display import number
 from hivmix.errors import InputError
 
 if TYPE_CHECKING:

@@ -19,8 +19,6 @@ import psutil
 
 from hivmix.errors import InputError
 
-__all__ = ["OutputFolder", "read_csv", "write_csv", "write_file"]
-
 RESULTS = Path("results")
 MANIFEST = ".hivmix.json"  # Lists what we wrote, which is all that overwriting may delete.
 _MANIFEST_FORMAT = 1

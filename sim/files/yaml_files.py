@@ -15,8 +15,6 @@ import yaml
 from hivmix.errors import InputError
 from hivmix.files.text import read_text
 
-__all__ = ["Document", "KeyPath", "check_readable", "dump_yaml", "parse_value", "read_yaml"]
-
 MOST_BYTES = 64_000_000
 MOST_TEXT = 36_000_000  # The rest of a file is for its numbers and its indentation.
 MOST_DEPTH = 30

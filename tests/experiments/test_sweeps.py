@@ -8,7 +8,7 @@ import hivmix
 from hivmix import InputError, InputWarning
 from hivmix.cli import main
 from hivmix.experiments import Lab, sweep
-from hivmix.experiments.sweeps_runs import MEASURES, Sweep
+from hivmix.experiments.sweeps.runs import MEASURES, Sweep
 
 HERE = {"workers": 1, "threads": 1}
 # Infections are the sum of two counts, so every answer is known.

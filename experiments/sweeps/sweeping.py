@@ -7,9 +7,9 @@ from typing import Any
 from hivmix.errors import InputError, suggest
 from hivmix.experiments.findings import Findings
 from hivmix.experiments.lab import Lab
-from hivmix.experiments.sweeps_grid import on_a_grid
-from hivmix.experiments.sweeps_runs import Outcome, Sweep
-from hivmix.experiments.sweeps_sensitivity import METHODS, sensitivity
+from hivmix.experiments.sweeps.grid import on_a_grid
+from hivmix.experiments.sweeps.runs import Outcome, Sweep
+from hivmix.experiments.sweeps.sensitivity import METHODS, sensitivity
 from hivmix.interventions.base import Intervention
 from hivmix.scenario.scenario import ScenarioLike
 

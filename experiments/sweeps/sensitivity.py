@@ -16,7 +16,7 @@ import pandas as pd
 from hivmix import charts
 from hivmix.errors import InputError, InputWarning
 from hivmix.experiments.findings import Exhibit, Findings
-from hivmix.experiments.sweeps_runs import Outcome, Point, Sweep, refuse_too_many, totals
+from hivmix.experiments.sweeps.runs import Outcome, Point, Sweep, refuse_too_many, totals
 from hivmix.intervals import Estimate
 from hivmix.scenario.scenario import Scenario, spec_of
 

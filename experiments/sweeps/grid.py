@@ -9,7 +9,7 @@ import pandas as pd
 from hivmix import charts
 from hivmix.errors import InputError
 from hivmix.experiments.findings import Exhibit, Findings
-from hivmix.experiments.sweeps_runs import MEASURES, Outcome, Point, Sweep, label, refuse_too_many, totals
+from hivmix.experiments.sweeps.runs import MEASURES, Outcome, Point, Sweep, label, refuse_too_many, totals
 from hivmix.intervals import Estimate, mean_and_interval
 
 if TYPE_CHECKING:
