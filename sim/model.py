@@ -20,15 +20,16 @@ from hivmix.interventions.base import Intervention
 from hivmix.interventions.builtin import Campaign, campaigns_of
 from hivmix.interventions.plans import check_plans
 from hivmix.interventions.programme import Programme, coverage_table, keeping_accounts
+from hivmix.mesa_base import MesaModel
 from hivmix.person import Person
 from hivmix.population import Population
 from hivmix.results import Results
 from hivmix.rulebook.effects import Effects, routes_reached
-from hivmix.scenario.scenario import ScenarioLike, for_replicate, prepared, spec_of
+from hivmix.scenario.scenario import Scenario, ScenarioLike, for_replicate, prepared, spec_of
 from hivmix.simulation import Simulation
 
 
-class Model(mesa.Model):
+class Model(MesaModel):
     """One run of a scenario. It steps, pickles, and works in `mesa.batch_run`.
 
     Args:
@@ -66,12 +67,11 @@ class Model(mesa.Model):
         began = perf_counter()
         if threads is not None and threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}.")
-        self.scenario = scenario = prepared(
-            scenario, set, agents=agents, end=until, seed=rng if seed is None else seed
-        )
+        scenario = prepared(scenario, set, agents=agents, end=until, seed=rng if seed is None else seed)
         seed = spec_of(scenario).seed
         self.seed, self.replicate = secrets.randbelow(2**31) if seed is None else seed, int(replicate)
         super().__init__(rng=(self.seed << 32) + self.replicate)
+        self.scenario: Scenario = scenario
         check_plans(drawn := for_replicate(scenario, self.replicate))
         own = list(map(own_copy, interventions))
         self._simulation = Simulation(drawn, (self.seed, self.replicate), threads or usable_cores())
@@ -230,8 +230,7 @@ class Model(mesa.Model):
     def _collect(self) -> None:
         collector = self.datacollector
         if collector is self._own_collector and len(collector.model_reporters) == len(_COLLECTED):
-            for series, value in zip(collector.model_vars.values(), self._report(), strict=True):
-                series.append(value)  # Mesa's way takes a tenth of a small run
+            self._record(collector, self._report())
         else:
             collector.collect(self)
 

@@ -109,16 +109,12 @@ def test_a_model_is_freed():
 
 @pytest.mark.filterwarnings("ignore:.*iterations", "ignore:.*batch_run")
 def test_mesa_batch_run():
-    parameters = {"scenario": str(EVERY_FEATURE), "replicate": [0, 1], "until": 2002, "threads": 1}
-    parameters["set"] = [{"seed": 5}]
+    parameters = {"scenario": str(EVERY_FEATURE), "rng": 5, "replicate": [0, 1], "until": 2002, "threads": 1}
     rows = pd.DataFrame(
         mesa.batch_run(hivmix.Model, parameters, data_collection_period=1, display_progress=False)
     )
     for replicate, table in rows.groupby("replicate"):
-        seed = {
-            name: int(table[name].iloc[0]) for name in ("seed", "rng") if table.get(name, pd.Series()).any()
-        }
-        alone = hivmix.Model(EVERY_FEATURE, replicate=replicate, until=2002, set={"seed": 5}, **seed).run()
+        alone = hivmix.Model(EVERY_FEATURE, seed=5, replicate=replicate, until=2002).run()
         collected = alone.datacollector.get_model_vars_dataframe()
         assert len(table) >= 8  # Mesa 3.3 leaves out the last row
         assert table["living_with_hiv"].tolist() == collected["living_with_hiv"].tolist()[: len(table)]
@@ -130,8 +126,26 @@ def test_the_collector_agrees_with_the_counts(running):
     counts, stocks = running.results().counts, ["population", "living_with_hiv", "living_with_aids"]
     assert last[stocks].tolist() == pytest.approx(counts.query("year == 2003")[stocks].sum().tolist())
     assert last["cumulative_infections"] == pytest.approx(counts["new_infections"].sum())
-    with pytest.raises(hivmix.InputError, match="ended with 2003"):
+    for _ in range(2):
+        with pytest.raises(hivmix.InputError, match="ended with 2003"):
+            running.step()
+
+
+def test_a_run_goes_on_after_ctrl_c():
+    class Interrupt(hivmix.Intervention):
+        is_due = True
+
+        def step(self, model):
+            if self.is_due:
+                self.is_due = False
+                raise KeyboardInterrupt
+
+    running = hivmix.Model(EVERY_FEATURE, interventions=[Interrupt()], threads=1)
+    before = running.year
+    with pytest.raises(KeyboardInterrupt):
         running.step()
+    running.step()
+    assert running.year == before + 1 / running.steps_per_year
 
 
 def test_hiv_moves_along_a_graph_one_edge_a_step():
