@@ -1,16 +1,23 @@
 title: The United States, 1981-2000, on partnership networks
-# "Fitted" marks what was tuned to AIDS cases diagnosed in 1982-88. Nothing later was used, so the years
-# from 1989 are a projection under the assumptions below: there is no treatment in them.
+# "Fitted" marks what `hivmix calibrate` tuned to AIDS cases diagnosed in 1982-88 (docs/calibration.md).
+# Nothing later was fitted, so the years from 1989 are a projection under the assumptions below: there is no
+# treatment in them.
 start: 1981
 end: 2000
 steps_per_year: 12
 agents: 2_000_000
 
 parameters:
-  msm_one_off_acts: 16  # a year, for the less active, at the start: fitted
+  msm_one_off_acts: 17.57  # a year, for the less active, at the start: fitted
   msm_condom_use: {1982: 0, 1983: 0.15, 1984: 0.35, 1985: 0.55, 1986: 0.7, 1987: 0.8}  # assumed
-  injections_with_strangers: 19.5  # shared a year, for the less active, at the start: fitted
-  heterosexual_risk: 0.8  # a factor on the risk to heterosexuals: fitted
+  injections_with_strangers: 17.94  # shared a year, for the less active, at the start: fitted
+  heterosexual_risk: 0.8264  # a factor on the risk to heterosexuals: fitted
+  # Factors on Plumley's infections of 1981, which were his guesses. They multiply.
+  infected_1981: 0.852  # fitted
+  infected_1981_msmw: 0.5207  # fitted
+  infected_1981_pwid: 1.0763  # fitted
+  infected_1981_black: 1.3052  # fitted
+  infected_1981_other: 1.1976  # fitted
   same_race: 0.8  # the share of contacts kept within one's race: assumed
   same_activity: 0.3  # assumed
   men_with_women: {sex: male, group: [heterosexual, msmw, pwid]}
@@ -197,11 +204,17 @@ awareness:  # the test came in 1985. Plumley's Table 15, middle
   - {where: {group: [msm, msmw]}, value: {1982: 0, 1987: 10%, 1988: 20%, 1989: 30%, 1990: 40%, 1991: 50%}}
 
 clocks:
-  aids: {type: weibull, median: 10, shape: 2.5}  # the median is the Society of Actuaries'; the shape is fitted
+  aids: {type: weibull, median: 10, shape: 2.5}  # the median is the Society of Actuaries'; the shape is assumed
   death: {type: table, shares: [45%, 22.5%, 11%, 6%, 4.5%, 3.5%, 3%, 2.5%, 1.5%, 0.5%]}  # Plumley's Table 2, from mid-year
 
 initial_infections:
-  count: {csv: tables/us_infections_1981.csv}  # Plumley's Table 10
+  count:
+    - {csv: tables/us_infections_1981.csv}  # Plumley's Table 10
+    - {times: $infected_1981}
+    - {where: {group: msmw}, times: $infected_1981_msmw}
+    - {where: {group: pwid}, times: $infected_1981_pwid}
+    - {where: {race: black}, times: $infected_1981_black}
+    - {where: {race: other}, times: $infected_1981_other}
   years_infected: [70%, 20%, 7%, 2%, 1%]  # his Table 11
   weights:  # assumed
     - {where: {activity: high}, value: 4}
