@@ -159,7 +159,9 @@ def test_bad_input_is_refused_before_any_run(data, options, message, monkeypatch
         calibrate(SCENARIO, data, **QUICK | options)
 
 
-def test_the_command_writes_a_scenario_that_run_takes(data, quick, tmp_path, monkeypatch, capsys):
+def test_the_command_writes_a_scenario_that_run_and_compare_carry_forward(
+    data, quick, tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.yaml").write_text(hivmix.Scenario(SCENARIO).to_yaml())
     data.to_csv("cases.csv", index=False)
@@ -169,4 +171,17 @@ def test_the_command_writes_a_scenario_that_run_takes(data, quick, tmp_path, mon
     assert main([*command, "--vary", f"{RATE}=10,100", "--workers", "1", "--out", "fit"]) == 0
     assert hivmix.Scenario("fit/scenario.yaml") == quick.scenario
     assert RATE in (tmp_path / "fit/report.html").read_text(encoding="utf-8")
-    assert main(["run", "fit/scenario.yaml", "--agents", "2000", "--out", "run"]) == 0
+
+    (tmp_path / "same.yaml").write_text("extends: fit/scenario.yaml")
+    small = ["--agents", "2000", "--seed", "3", "--replicates", "3", "--workers", "1", "--threads", "1"]
+    assert main(["run", "fit/scenario.yaml", *small, "--out", "run"]) == 0
+    assert main(["compare", "fit/scenario.yaml", "same.yaml", *small, "--out", "compare"]) == 0
+    models = [
+        hivmix.Model(SCENARIO, agents=2000, seed=3, replicate=replicate, set={RATE: rate}, threads=1)
+        for replicate, rate in enumerate(quick.draws[RATE][:3])
+    ]
+    expected = [model.run().results().counts["new_infections"].sum() for model in models]
+    assert quick.draws[RATE][:3].nunique() == 3
+    assert list(pd.read_csv("run/counts.csv").groupby("replicate")["new_infections"].sum()) == expected
+    effect = pd.read_csv("compare/effects.csv").set_index("measure").loc["new_infections"]
+    assert (effect["baseline"], effect["difference"]) == (pytest.approx(np.mean(expected)), 0)
