@@ -1,6 +1,5 @@
 """A run's tables, and saving and loading them."""
 
-import html
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -12,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hivmix import charts
-from hivmix.census import STOCKS
+from hivmix.census import MEASURES, STOCKS
+from hivmix.display import notebook_html
 from hivmix.errors import InputError, suggest
 from hivmix.files.output import OutputFolder, read_csv, write_csv, write_file
 from hivmix.files.text import read_text
@@ -77,8 +77,7 @@ class Results:
 
     def _repr_html_(self) -> str:
         means = {measure: self.summary(measure).set_index("year")["mean"] for measure in _HEADLINE}
-        table = pd.DataFrame(means).style.format("{:,.0f}").set_caption(html.escape(repr(self)[1:-1]))
-        return str(table.to_html())
+        return notebook_html(repr(self)[1:-1], pd.DataFrame(means).reset_index())
 
     @property
     def version(self) -> str:
@@ -171,14 +170,17 @@ class Results:
 
     def plot(self, measure: str = "new_aids_cases", *, by: str | None = "group") -> "Figure":
         """Draw a measure by year, with its 95% interval and any observed counts."""
-        table, points = self.summary(measure, by=by or ()), self.observed(measure, by=by or ())
+        table = self.summary(measure, by=by or ())
+        if by in _KEYS and table[by].nunique() == 1:  # that is everyone, so observed totals apply
+            by = None
+        points = self.observed(measure, by=by or ())
         if measure not in (*STOCKS, "prevalence"):
             table = table[table["year"] > self._extent[0].min()]
         return charts.lines(
             table.rename(columns={"mean": measure}),
             x="year",
             y=measure,
-            series=by if by and table[by].nunique() > 1 else None,
+            series=by,
             band=("low", "high") if table["low"].notna().any() else None,
             observed=points[points["year"].isin(table["year"])],
         )
@@ -291,16 +293,24 @@ def load(folder: str | PathLike[str]) -> Results:
     record = _read_record(folder / "run.json")
     scenario = Scenario(folder / "scenario.yaml")
     scenario.name = record["scenario"]
-    tables = {name: read_csv(folder / f"{name}.csv") for name in record["tables"]}
-    for name, table in tables.items():
-        if missing := [key for key in _KEYS[:2] if key not in table]:
-            raise InputError(f"{folder / name}.csv has no column '{missing[0]}'.")
+    tables = {name: _read_table(folder / f"{name}.csv") for name in record["tables"]}
     return Results(
         tables,
         scenario=scenario,
         made_by=record["version"],
         **{key: record[key] for key in ("agents", "scale", "seconds", "model")},
     )
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    table = read_csv(path)
+    if missing := [key for key in _KEYS[:2] if key not in table]:
+        raise InputError(f"{path} has no column '{missing[0]}'.")
+    # A file that was cut short in copying ends in blanks, which sums would take for zeros.
+    for name in table.columns.intersection([*_KEYS[:2], *MEASURES]):
+        if (is_wrong := pd.to_numeric(table[name], errors="coerce").isna()).any():
+            raise InputError(f"{path} is damaged: row {is_wrong.argmax() + 2} has no number for '{name}'.")
+    return table
 
 
 def _read_record(path: Path) -> dict[str, Any]:

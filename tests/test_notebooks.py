@@ -71,3 +71,8 @@ def test_a_network_draws_what_was_measured():
     assert check.plot().axes[0].lines[2].get_ydata().tolist() == realised
     with pytest.raises(hivmix.InputError, match="Did you mean 'acts_per_person'"):
         check.plot("acts_per_persons")
+
+
+def test_observed_totals_are_drawn_when_there_is_one_group():
+    results = hivmix.run("simple", until=2001, set={"observed.new_aids_cases": {2001: 1234}}, **SMALL)
+    assert results.plot().axes[0].collections[0].get_offsets().tolist() == [[2001, 1234]]

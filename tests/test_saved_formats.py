@@ -101,6 +101,8 @@ def test_results_can_be_saved_over_the_folder_that_they_came_from(copy):
         ("run.json", b'"by_age"', b'"../by_age"', "damaged"),
         ("run.json", b"}", b"", "damaged"),
         ("counts.csv", b"year,", b"when,", "no column 'year'"),
+        ("counts.csv", b",0.0,0.0,0.0,0.0\n", b"\n", "row 2 has no number for 'living_with_aids'"),
+        ("by_age.csv", b",0.0,", b",none,", "row 2 has no number for 'new_infections'"),
     ],
 )
 def test_a_later_or_damaged_format_is_refused_plainly(copy, name, old, new, message):
