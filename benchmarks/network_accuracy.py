@@ -173,10 +173,13 @@ def main() -> int:
         agents, years = SIZES[name]
         monthly = outcomes(name, agents=agents, runs=RUNS, years=years)
         weekly = change(monthly, outcomes(name, agents=agents, runs=RUNS, years=years, steps_per_year=52))
-        tenfold = change(outcomes(name, agents=agents // 10, runs=5 * RUNS, years=years), monthly)
+        fewer = outcomes(name, agents=agents // 10, runs=5 * RUNS, years=years)
+        more = outcomes(name, agents=10 * agents, runs=RUNS // 2, years=years)
+        tenfold = {"from a tenth": change(fewer, monthly), "to tenfold": change(monthly, more)}
         print(f"\n{name}, {agents:,} agents, {years} years")
-        print(pd.concat({"weekly": weekly, "tenfold": tenfold}, axis="columns").round(4), flush=True)
-        met += [*(weekly["change"].abs() <= STEP_TOLERANCE), *(tenfold["change"].abs() <= 4 * tenfold["se"])]
+        print(pd.concat({"weekly": weekly, **tenfold}, axis="columns").round(4).to_string(), flush=True)
+        met += [*(weekly["change"].abs() <= STEP_TOLERANCE)]
+        met += [(each["change"].abs() <= 4 * each["se"]).all() for each in tenfold.values()]
     return int(not all(met))
 
 
