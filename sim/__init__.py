@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from hivmix.interventions.base import Intervention
     from hivmix.model import Model
     from hivmix.person import Person
-    from hivmix.results import Results, load
+    from hivmix.results import Results
     from hivmix.rulebook.effects import Effects
     from hivmix.runner import run
+    from hivmix.saving import load
     from hivmix.scenario.scenario import Scenario
 
 __all__ = [
@@ -34,9 +35,10 @@ __getattr__, __dir__ = lazy_names(
         "interventions.base": ["Intervention"],
         "model": ["Model"],
         "person": ["Person"],
-        "results": ["Results", "load"],
+        "results": ["Results"],
         "rulebook.effects": ["Effects"],
         "runner": ["run"],
+        "saving": ["load"],
         "scenario.scenario": ["Scenario"],
         "version": ["__version__"],
     },

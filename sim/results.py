@@ -1,6 +1,5 @@
-"""A run's tables, and saving and loading them."""
+"""A run's tables, and summaries of them."""
 
-import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from importlib.metadata import version
@@ -11,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hivmix import charts
-from hivmix.census import MEASURES, STOCKS
+from hivmix.census import STOCKS
 from hivmix.display import notebook_html
 from hivmix.errors import InputError, suggest
-from hivmix.files.output import OutputFolder, read_csv, write_csv, write_file
-from hivmix.files.text import read_text
+from hivmix.files.output import OutputFolder
 from hivmix.intervals import mean_and_interval
 from hivmix.scenario.scenario import Scenario, spec_of
 from hivmix.scenario.values import age_range, known_level
@@ -23,11 +21,9 @@ from hivmix.scenario.values import age_range, known_level
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = 1
 _KEYS = ("replicate", "year", "race", "group", "sex")
 _HOMES = {"age": "by_age", "route": "by_route", "infection_year": "by_cohort"}
 _HEADLINE = ["new_infections", "new_aids_cases", "aids_deaths", "living_with_hiv"]
-_TABLES = ("counts", "by_age", "by_route", "by_cohort", "coverage")
 
 # A table that is kept elsewhere. Each call reads it afresh, a few whole replicates at a time.
 Batches = Callable[[], Iterable[pd.DataFrame]]
@@ -187,6 +183,8 @@ class Results:
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write a folder that `hivmix.load` reads back. It appears whole or not at all."""
+        from hivmix.saving import write_results
+
         output = OutputFolder(folder, overwrite=overwrite)
         with output.writing() as staging:
             write_results(self, staging)
@@ -254,88 +252,3 @@ def stacked(runs: Iterable[Results], scenario: Scenario) -> Results:
     return Results(
         tables, scenario=scenario, agents=first.agents, scale=first.scale, seconds=seconds, model=first.model
     )
-
-
-def write_results(results: Results, folder: Path) -> None:
-    """Write the tables, scenario.yaml and run.json into a folder that exists."""
-    for name in results._tables:
-        _write_in_batches(folder / f"{name}.csv", results._batches(name))
-    write_file(folder / "scenario.yaml", results.scenario.to_yaml())
-    spec = spec_of(results.scenario)
-    record = {
-        "format": FORMAT,
-        "version": results.version,
-        "scenario": results.scenario.name,
-        "model": results.model,
-        "seed": spec.seed,
-        "replicates": spec.replicates,
-        "agents": results.agents,
-        "scale": results.scale,
-        "seconds": {part: round(seconds, 4) for part, seconds in results.seconds.items()},
-        "tables": list(results._tables),
-    }
-    write_file(folder / "run.json", json.dumps(record, indent=2) + "\n")
-
-
-def _write_in_batches(path: Path, batches: Iterable[pd.DataFrame]) -> None:
-    part = path.with_suffix(".part")
-    for number, batch in enumerate(batches):
-        write_csv(part if number else path, batch)
-        if number:
-            with path.open("ab") as whole:
-                whole.write(part.read_bytes().partition(b"\n")[2])
-            part.unlink()
-
-
-def load(folder: str | PathLike[str]) -> Results:
-    """Read the results that `hivmix run` or `Results.save` wrote. No code in them is ever run."""
-    folder = Path(folder).expanduser()
-    record = _read_record(folder / "run.json")
-    scenario = Scenario(folder / "scenario.yaml")
-    scenario.name = record["scenario"]
-    tables = {name: _read_table(folder / f"{name}.csv") for name in record["tables"]}
-    return Results(
-        tables,
-        scenario=scenario,
-        made_by=record["version"],
-        **{key: record[key] for key in ("agents", "scale", "seconds", "model")},
-    )
-
-
-def _read_table(path: Path) -> pd.DataFrame:
-    table = read_csv(path)
-    if missing := [key for key in _KEYS[:2] if key not in table]:
-        raise InputError(f"{path} has no column '{missing[0]}'.")
-    # A file that was cut short in copying ends in blanks, which sums would take for zeros.
-    for name in table.columns.intersection([*_KEYS[:2], *MEASURES]):
-        if (is_wrong := pd.to_numeric(table[name], errors="coerce").isna()).any():
-            raise InputError(f"{path} is damaged: row {is_wrong.argmax() + 2} has no number for '{name}'.")
-    return table
-
-
-def _read_record(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise InputError(f"{path.parent} holds no results of a run: it has no run.json.")
-    try:
-        record = json.loads(read_text(path, most_bytes=1_000_000))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: {error}") from None
-    if isinstance(record, dict) and isinstance(record.get("format"), int) and record["format"] > FORMAT:
-        raise InputError(
-            f"{path} has format {record['format']}, and this hivmix reads up to {FORMAT}. Upgrade it."
-        )
-    kinds = {
-        "version": str,
-        "scenario": str,
-        "model": str,
-        "agents": int,
-        "scale": int | float,
-        "seconds": dict,
-        "tables": list,
-    }
-    for key, kind in kinds.items():
-        if not isinstance(record, dict) or not isinstance(record.get(key), kind):
-            raise InputError(f"{path} is damaged: '{key}' is missing or wrong.")
-    if "counts" not in record["tables"] or any(name not in _TABLES for name in record["tables"]):
-        raise InputError(f"{path} is damaged: 'tables' must list counts, and only tables that a run writes.")
-    return dict(record)

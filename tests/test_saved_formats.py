@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import hivmix
-from hivmix import results as saving
+from hivmix import saving
 from hivmix.experiments import store
 from hivmix.files.yaml_files import read_yaml
 from hivmix.scenario import schema

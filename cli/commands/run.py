@@ -58,8 +58,8 @@ def command(
 ) -> None:
     """Simulate a scenario, and count infections, cases and deaths."""
     from hivmix.experiments import ensemble
-    from hivmix.results import write_results
     from hivmix.runner import run, seeded
+    from hivmix.saving import write_results
     from hivmix.scenario.scenario import spec_of
 
     ready = seeded(

@@ -2,7 +2,7 @@
 
 Four epidemics are simulated and seen through surveillance. Each method gets the reports up to a cut-off,
 and is scored against what really happened. To score your own, copy this file and add it to METHODS: a
-function from `hivmix.methods.Problem` to `Estimate`. Every figure below is assumed.
+function from `hivmix.methods.Problem` to `Answer`. Every figure below is assumed.
 """
 
 from functools import partial

@@ -2,8 +2,8 @@
 
 from hivmix.methods.delay import Adjustment, adjust_delay
 from hivmix.methods.fitting import Fit, fit
-from hivmix.methods.problem import Estimate, Problem
+from hivmix.methods.problem import Answer, Problem
 from hivmix.methods.scoring import score
 from hivmix.surveillance import Surveillance
 
-__all__ = ["Adjustment", "Estimate", "Fit", "Problem", "Surveillance", "adjust_delay", "fit", "score"]
+__all__ = ["Adjustment", "Answer", "Fit", "Problem", "Surveillance", "adjust_delay", "fit", "score"]

@@ -6,7 +6,7 @@ from scipy import linalg
 from hivmix.aggregate.bloom_glied import INCUBATION
 from hivmix.aggregate.incubation import Floats, Timing
 from hivmix.errors import InputError
-from hivmix.methods.problem import Estimate, Problem
+from hivmix.methods.problem import Answer, Problem
 from hivmix.methods.uncertainty import Scatter, caution, noisy, summarise
 
 _LEAD_YEARS = 6
@@ -44,7 +44,7 @@ def back_project(cases: Floats, design: Floats, *, smoothing: float, tolerance: 
     return infections
 
 
-def backcalc(problem: Problem, *, smoothing: float | None = None, timing: Timing = "uniform") -> Estimate:
+def backcalc(problem: Problem, *, smoothing: float | None = None, timing: Timing = "uniform") -> Answer:
     """Estimate infections with no set shape, and project cases as if infections then stay level.
 
     `smoothing` is the weight that each year gives to each neighbour, from 0.001 to 0.25. The default is

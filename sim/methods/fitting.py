@@ -19,14 +19,14 @@ from hivmix.files.series import Series, read_series
 from hivmix.methods.backprojection import backcalc
 from hivmix.methods.logistic import logistic
 from hivmix.methods.periods import dated, period_labels
-from hivmix.methods.problem import Estimate, Method, Problem
+from hivmix.methods.problem import Answer, Method, Problem
 from hivmix.methods.regressions import index, trend
 from hivmix.methods.uncertainty import caution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-METHODS: dict[str, Callable[..., Estimate]] = {
+METHODS: dict[str, Callable[..., Answer]] = {
     "logistic": logistic,
     "backcalc": backcalc,
     "trend": trend,
@@ -109,7 +109,7 @@ def fit(
     """Fit a method to yearly, quarterly or monthly counts of cases, and project them.
 
     Args:
-        method: `logistic`, `backcalc`, `trend`, `index`, or a function from a `Problem` to an `Estimate`.
+        method: `logistic`, `backcalc`, `trend`, `index`, or a function from a `Problem` to an `Answer`.
         data: A file or DataFrame of counts by period, already adjusted for reporting delay.
         until: The last year to project. The default is five years after the data.
         through: The last period to fit. Later counts are shown beside the projection.
@@ -202,7 +202,7 @@ def _check_last_count(problem: Problem, period: Period) -> None:
         )
 
 
-def _table(series: Series, problem: Problem, estimate: Estimate) -> pd.DataFrame:
+def _table(series: Series, problem: Problem, estimate: Answer) -> pd.DataFrame:
     periods = max(
         problem.periods, len(estimate.cases), len(() if estimate.infections is None else estimate.infections)
     )

@@ -6,7 +6,7 @@ from scipy import linalg, special
 from hivmix.aggregate import artzrouni_heilig
 from hivmix.aggregate.artzrouni_heilig import Criterion, LogisticEpidemic
 from hivmix.aggregate.incubation import Floats, Timing
-from hivmix.methods.problem import Estimate, Problem
+from hivmix.methods.problem import Answer, Problem
 from hivmix.methods.uncertainty import DRAWS, Scatter, caution, check_points, noisy, summarise
 
 _FEWEST_FOR_FRACTIONAL = 10
@@ -18,7 +18,7 @@ _LATEST_MIDPOINT_YEARS = 10
 _NEGLIGIBLE = 12  # in log-likelihood
 
 
-def logistic(problem: Problem, *, criterion: Criterion | None = None, timing: Timing = "uniform") -> Estimate:
+def logistic(problem: Problem, *, criterion: Criterion | None = None, timing: Timing = "uniform") -> Answer:
     """Find the logistic curve of cumulative infections that best explains the cases.
 
     The default criterion is the paper's `fractional` one for yearly counts of 10 or more, as the paper

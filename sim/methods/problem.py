@@ -49,7 +49,7 @@ class Problem:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Estimate:
+class Answer:
     """A method's answer. Each array ends at the last projected period, and may begin before the data.
 
     Attributes:
@@ -76,4 +76,4 @@ class Estimate:
         return np.concatenate([np.full(periods, np.nan), [] if values is None else values])[-periods:]
 
 
-Method: TypeAlias = Callable[[Problem], Estimate]
+Method: TypeAlias = Callable[[Problem], Answer]

@@ -10,14 +10,14 @@ from hivmix.aggregate.incubation import Floats, Timing
 from hivmix.errors import InputError, suggest
 from hivmix.files.grids import Source
 from hivmix.files.series import Series, read_series
-from hivmix.methods.problem import Estimate, Problem
+from hivmix.methods.problem import Answer, Problem
 from hivmix.methods.uncertainty import DRAWS, LARGEST, Scatter, caution, check_points, noisy, summarise
 
 _TERMS = {"log-linear": 2, "log-quadratic": 3, "quadratic": 3}
 _COHORTS = {"hbm": "men in San Francisco", "btbp": "people with haemophilia"}
 
 
-def trend(problem: Problem, *, curve: str = "log-quadratic") -> Estimate:
+def trend(problem: Problem, *, curve: str = "log-quadratic") -> Answer:
     """Extrapolate a Poisson `log-linear` or `log-quadratic` curve, or Bloom and Glied's `quadratic`."""
     if curve not in _TERMS:
         raise InputError(f"There is no curve called '{curve}'. {suggest(curve, _TERMS)}")
@@ -59,7 +59,7 @@ def _poisson_regression(counts: Floats, design: Floats) -> tuple[Floats, Floats]
     return result.params, result.cov_params()
 
 
-def index(problem: Problem, *, cohort: "Source | None" = None, timing: Timing = "uniform") -> Estimate:
+def index(problem: Problem, *, cohort: "Source | None" = None, timing: Timing = "uniform") -> Answer:
     """Scale the cases that a cohort's infections would lead to, so that they match the observed ones.
 
     `cohort` is a table of new infections by period, or Bloom and Glied's `hbm` or `btbp`. After its

@@ -12,7 +12,7 @@ from hivmix.aggregate.incubation import Incubation
 from hivmix.errors import InputError, InputWarning
 from hivmix.methods.delay import adjust_delay
 from hivmix.methods.fitting import named_method
-from hivmix.methods.problem import Estimate, Method, Problem
+from hivmix.methods.problem import Answer, Method, Problem
 from hivmix.surveillance import Surveillance, Where
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def score(
     year, as if the analyst knew how complete reporting is now, but not how it has changed.
 
     Args:
-        methods: By name: a function from a `Problem` to an `Estimate`, a name that `fit` knows, or such
+        methods: By name: a function from a `Problem` to an `Answer`, a name that `fit` knows, or such
             a name with options, as in `("trend", {"curve": "quadratic"})`.
         results: Any run. Each replicate is scored.
         cut_offs: The years at whose end the data stop.
@@ -102,8 +102,8 @@ def _function(method: Choice) -> Method:
 
 def _answers(
     methods: Mapping[str, Method], reports: pd.DataFrame, known: Mapping[str, Any]
-) -> list[tuple[str, Estimate | None]]:
-    answers: list[tuple[str, Estimate | None]] = []
+) -> list[tuple[str, Answer | None]]:
+    answers: list[tuple[str, Answer | None]] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # The score shows whether the cautions were needed.
         cases = reports["cases"]
@@ -115,13 +115,13 @@ def _answers(
             except InputError:
                 answers.append((name, None))
                 continue
-            if not isinstance(estimate, Estimate):
-                raise InputError(f"The method '{name}' must return an Estimate, not {estimate!r:.40}.")
+            if not isinstance(estimate, Answer):
+                raise InputError(f"The method '{name}' must return an Answer, not {estimate!r:.40}.")
             answers.append((name, estimate))
     return answers
 
 
-def _compared(estimate: Estimate | None, truth: pd.DataFrame, share: float) -> Iterator[dict[str, Any]]:
+def _compared(estimate: Answer | None, truth: pd.DataFrame, share: float) -> Iterator[dict[str, Any]]:
     for measure, (true_name, names) in _MEASURES.items():
         columns = [
             estimate.column(name, len(truth)) / share if estimate else np.full(len(truth), np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hivmix.aggregate.incubation import Floats
 from hivmix.errors import InputError, InputWarning
-from hivmix.methods.problem import Estimate, Problem
+from hivmix.methods.problem import Answer, Problem
 
 DRAWS = 4000
 LARGEST = 1e15  # Keeps a wild extrapolation within what the Poisson sampler takes.
@@ -56,7 +56,7 @@ def summarise(
     cases: tuple[Floats, Floats],
     infections: tuple[Floats, Floats] | None,
     parameters: Mapping[str, float | str],
-) -> Estimate:
+) -> Answer:
     """Return an estimate from pairs of best values and draws, with a warning if the fit is poor."""
     if scatter.dispersion > _POOR_FIT:
         caution(
@@ -65,7 +65,7 @@ def summarise(
         )
     low, high = interval(cases[1], cases[0], problem.level)
     ends = (None, None) if infections is None else interval(infections[1], infections[0], problem.level)
-    return Estimate(
+    return Answer(
         cases=cases[0],
         low=low,
         high=high,

@@ -8,7 +8,7 @@ from scipy.special import expit
 from hivmix.aggregate.incubation import Gamma
 from hivmix.configs import FOLDER
 from hivmix.errors import InputError, InputWarning
-from hivmix.methods import Estimate, Problem, fit
+from hivmix.methods import Answer, Problem, fit
 from hivmix.methods.fitting import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::hivmix.errors.InputWarning")
@@ -99,7 +99,7 @@ def test_a_vast_interval_does_not_flatten_the_curve():
 def test_a_users_own_method():
     def flat(problem):
         cases = np.full(problem.periods, problem.cases[-1])
-        return Estimate(cases=cases, low=cases - 1, high=cases + 1)
+        return Answer(cases=cases, low=cases - 1, high=cases + 1)
 
     last = fit(flat, yearly(1, 2, 7)).estimates.iloc[-1]
     assert last[["period", "cases", "high"]].tolist() == [1988, 7, 8]

@@ -5,7 +5,7 @@ import pytest
 import hivmix
 from hivmix.aggregate.incubation import Weibull
 from hivmix.errors import InputError
-from hivmix.methods import Estimate, Problem, Surveillance, score
+from hivmix.methods import Answer, Problem, Surveillance, score
 from hivmix.methods.regressions import index
 
 SCENARIO = {
@@ -25,7 +25,7 @@ def results():
 
 def no_change(problem):
     cases = np.full(problem.ahead + 1, problem.cases[-1])
-    return Estimate(cases=cases, low=0.9 * cases, high=1.1 * cases)
+    return Answer(cases=cases, low=0.9 * cases, high=1.1 * cases)
 
 
 def test_a_users_method_is_scored_against_the_truth(results):
@@ -58,7 +58,7 @@ def test_a_refusal_leaves_no_estimate_and_stops_no_other_method(results):
     [
         ({"a": "trend"}, 1986, "5 more to check"),
         ({"a": "trned"}, 1985, "Did you mean 'trend'"),
-        ({"a": lambda problem: problem.cases}, 1985, "must return an Estimate"),
+        ({"a": lambda problem: problem.cases}, 1985, "must return an Answer"),
     ],
 )
 def test_bad_input_is_named(results, methods, cut_off, message):

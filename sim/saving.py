@@ -1,0 +1,104 @@
+"""The folder that a run's results are saved as: writing it, and reading it back."""
+
+import json
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hivmix.census import MEASURES
+from hivmix.errors import InputError
+from hivmix.files.output import read_csv, write_csv, write_file
+from hivmix.files.text import read_text
+from hivmix.results import Results
+from hivmix.scenario.scenario import Scenario, spec_of
+
+FORMAT = 1
+_TABLES = ("counts", "by_age", "by_route", "by_cohort", "coverage")
+
+
+def write_results(results: Results, folder: Path) -> None:
+    """Write the tables, scenario.yaml and run.json into a folder that exists."""
+    for name in results._tables:
+        _write_in_batches(folder / f"{name}.csv", results._batches(name))
+    write_file(folder / "scenario.yaml", results.scenario.to_yaml())
+    spec = spec_of(results.scenario)
+    record = {
+        "format": FORMAT,
+        "version": results.version,
+        "scenario": results.scenario.name,
+        "model": results.model,
+        "seed": spec.seed,
+        "replicates": spec.replicates,
+        "agents": results.agents,
+        "scale": results.scale,
+        "seconds": {part: round(seconds, 4) for part, seconds in results.seconds.items()},
+        "tables": list(results._tables),
+    }
+    write_file(folder / "run.json", json.dumps(record, indent=2) + "\n")
+
+
+def _write_in_batches(path: Path, batches: Iterable[pd.DataFrame]) -> None:
+    part = path.with_suffix(".part")
+    for number, batch in enumerate(batches):
+        write_csv(part if number else path, batch)
+        if number:
+            with path.open("ab") as whole:
+                whole.write(part.read_bytes().partition(b"\n")[2])
+            part.unlink()
+
+
+def load(folder: str | PathLike[str]) -> Results:
+    """Read the results that `hivmix run` or `Results.save` wrote. No code in them is ever run."""
+    folder = Path(folder).expanduser()
+    record = _read_record(folder / "run.json")
+    scenario = Scenario(folder / "scenario.yaml")
+    scenario.name = record["scenario"]
+    tables = {name: _read_table(folder / f"{name}.csv") for name in record["tables"]}
+    return Results(
+        tables,
+        scenario=scenario,
+        made_by=record["version"],
+        **{key: record[key] for key in ("agents", "scale", "seconds", "model")},
+    )
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    table = read_csv(path)
+    if missing := [key for key in ("replicate", "year") if key not in table]:
+        raise InputError(f"{path} has no column '{missing[0]}'.")
+    # A file that was cut short in copying ends in blanks, which sums would take for zeros.
+    for name in table.columns.intersection([*("replicate", "year"), *MEASURES]):
+        if (is_wrong := pd.to_numeric(table[name], errors="coerce").isna()).any():
+            raise InputError(f"{path} is damaged: row {is_wrong.argmax() + 2} has no number for '{name}'.")
+    return table
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"{path.parent} holds no results of a run: it has no run.json.")
+    try:
+        record = json.loads(read_text(path, most_bytes=1_000_000))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if isinstance(record, dict) and isinstance(record.get("format"), int) and record["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {record['format']}, and this hivmix reads up to {FORMAT}. Upgrade it."
+        )
+    kinds = {
+        "version": str,
+        "scenario": str,
+        "model": str,
+        "agents": int,
+        "scale": int | float,
+        "seconds": dict,
+        "tables": list,
+    }
+    for key, kind in kinds.items():
+        if not isinstance(record, dict) or not isinstance(record.get(key), kind):
+            raise InputError(f"{path} is damaged: '{key}' is missing or wrong.")
+    if "counts" not in record["tables"] or any(name not in _TABLES for name in record["tables"]):
+        raise InputError(f"{path} is damaged: 'tables' must list counts, and only tables that a run writes.")
+    return dict(record)
