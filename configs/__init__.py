@@ -2,4 +2,6 @@
 
 from pathlib import Path
 
+__all__ = ["FOLDER"]
+
 FOLDER = Path(__file__).parent

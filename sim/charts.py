@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-__all__ = ["PALETTE", "bars", "canvas", "heat_map", "lines", "literal", "to_svg"]
+__all__ = ["bars", "heat_map", "lines"]
 
 # Okabe and Ito's colours, which stay distinct under the common forms of colour blindness, less the yellow.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -64,7 +64,7 @@ entry: {age: 15, rate: 0.022, of: starting}  # about the number of 15-year-olds 
 deaths:
   - {csv: tables/us_life_table_1980.csv}  # US national life tables
   - {where: {group: pwid}, times: 4}  # assumed
-moves:
+moves:  # Counts go by present group, so later heterosexual cases include people who used to inject.
   - {where: {group: pwid, age: [55, 119]}, to: {group: heterosexual}, rate: 0.5}  # assumed
 
 layers:
