@@ -5,6 +5,7 @@ Nothing here reads markup or passes on control codes, so users' text stays text.
 
 from __future__ import annotations
 
+import io
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -26,6 +27,13 @@ _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 def say(text: str = "", *, bold: bool = False) -> None:
     """Print a result."""
     _print(text, style="bold" if bold else "")
+
+
+def show_file(text: str) -> None:
+    """Print a file's text. If redirected it is UTF-8, to read back whatever the system's code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    say(text.rstrip("\n"))
 
 
 def note(text: str) -> None:

@@ -18,6 +18,9 @@ from hivmix.experiments.lab import Lab
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Windows keeps these few names for devices.
+_FILE_NAME = re.compile(r"(?!(?:con|prn|aux|nul|com\d|lpt\d) *(?:\.|$))\w[\w .-]*", re.IGNORECASE)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Exhibit:
@@ -38,7 +41,7 @@ class Exhibit:
     text: str = ""
 
     def __post_init__(self) -> None:
-        if not re.fullmatch(r"\w[\w .-]*", self.name):
+        if not _FILE_NAME.fullmatch(self.name):
             raise InputError(f"An exhibit's name becomes a file's, so it cannot be '{self.name}'.")
 
 
@@ -57,8 +60,8 @@ class Findings:
     failures: Sequence[Failure] = ()
 
     def __post_init__(self) -> None:
-        if len(self.tables) < len(self.exhibits):
-            raise InputError("Each exhibit needs a name of its own.")
+        if len({name.casefold() for name in self.tables}) < len(self.exhibits):
+            raise InputError("Each exhibit needs a name of its own, in more than its capitals.")
 
     def __repr__(self) -> str:
         return f"<Findings: {self.sentence}>"

@@ -35,4 +35,4 @@ def command(
         text = bundled_text(scenario)
     else:
         text = Scenario(scenario, set=options.parse_settings(settings)).to_yaml()
-    terminal.say(text.rstrip("\n"))
+    terminal.show_file(text)

@@ -39,7 +39,7 @@ def command(
 
     path = study_path(name)
     if source:
-        terminal.say(path.read_text(encoding="utf-8").rstrip("\n"))
+        terminal.show_file(path.read_text(encoding="utf-8"))
         return
     from hivmix.experiments import study
 
