@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import re
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
@@ -124,6 +127,15 @@ def test_the_wheel_holds_every_source_and_data_file(tmp_path):
     assert packed == expected
 
 
+def test_every_requirement_has_a_plain_pin_that_it_allows():
+    lines = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()[1:]
+    assert [line for line in lines if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []
+    pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
+    for group in [PROJECT["project"]["dependencies"], *PROJECT["project"]["optional-dependencies"].values()]:
+        for wanted in map(Requirement, group):
+            assert wanted.name == "hivmix" or pins[canonicalize_name(wanted.name)] in wanted.specifier
+
+
 def test_help_loads_no_heavy_library(tmp_path):
     script = (
         "import sys, hivmix.cli; status = hivmix.cli.main(['--help']); print(*sys.modules); sys.exit(status)"
@@ -137,4 +149,5 @@ def test_help_loads_no_heavy_library(tmp_path):
 
 
 def test_the_citation_gives_the_current_version():
-    assert f"version: {PROJECT['project']['version']}" in (ROOT / "CITATION.cff").read_text().splitlines()
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {PROJECT['project']['version']}" in lines
