@@ -3,8 +3,10 @@ from math import sqrt
 
 import pytest
 
+import hivmix
 from hivmix.experiments import Lab, study
 from hivmix.experiments.catalogue import study_path
+from hivmix.experiments.validation.plumley_projections import printed_cells, read_cells
 
 ALONE = {"workers": 1, "threads": 1}
 
@@ -19,6 +21,15 @@ def test_azt_dips_and_rebounds_as_the_aggregate_model_does():
     assert (change.loc[:1986] == 0).all()
     assert (change.loc[1988:1993] < 0).all()
     assert (change.loc[1996:] > 0).all()
+
+
+def test_the_fitted_rule_for_refused_acts_meets_tables_19_to_23():
+    scenario = runpy.run_path(str(study_path("behaviour-change")))["his_scenario"]
+    cells = printed_cells().query("table in ['19', '20', '21', '22', '23']")
+    runs = {label: hivmix.run(scenario(label), model="aggregate") for label in cells["scenario"].unique()}
+    cells = cells.merge(read_cells(cells, runs))
+    assert len(cells) == 648
+    assert (cells["value"] / cells["expected"].fillna(cells["published"]) - 1).abs().max() < 0.012
 
 
 def test_halving_needle_sharing_gives_table_20_and_its_reversal():
