@@ -25,8 +25,11 @@ def without_source(slots: np.ndarray, route: int) -> np.ndarray:
 
 def distinct_people(engine: "Engine", expected: np.ndarray, purpose: str) -> np.ndarray:
     """Return the slots of about `expected` different people from each cell."""
-    counts = whole_numbers(expected, engine.key("how many", purpose)).ravel()
-    cells = np.repeat(np.arange(counts.size), counts)
+    # Rounding goes a stratum at a time, so each gets its share. In a fixed order, it could fall into step
+    # with a regular table, and pick one sex or age every time.
+    cells, key = np.flatnonzero(expected), engine.key("order", purpose)
+    cells = cells[np.lexsort([uniforms(~key, cells), uniforms(key, cells % expected.shape[1])])]
+    cells = np.repeat(cells, whole_numbers(expected.ravel()[cells], engine.key("how many", purpose)))
     slots = pick(engine.people, engine.threads, cells, engine.key("who", purpose), repeats=False)
     return slots[slots != NO_ONE]
 

@@ -1,29 +1,24 @@
-"""Whether a run has too many agents for the machine, or too few for the scenario."""
+"""Whether a run has too many agents for the machine."""
 
 import os
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from math import ceil, floor, log10
+from math import floor, log10
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 from hivmix.agents.infections import CASE, INFECTION
 from hivmix.agents.partnerships import PARTNERSHIP
 from hivmix.agents.people import AGES
 from hivmix.census import LABELS, MEASURES
-from hivmix.errors import InputWarning
 from hivmix.rulebook.rulebook import Rulebook
-from hivmix.scenario.layers import LastingLayer
 from hivmix.scenario.schema import MOST_AGENTS, Spec
 from hivmix.scenario.values import ScenarioError
 
 _BYTES_PER_SLOT = 10  # stratum, birth, generation, row of the log, and a few bits
 _BYTES_PER_PROCESS = 400e6
 _ALLOWANCE_FOR_GROWTH_AND_SCRATCH = 1.4
-_FEWEST_FIRST_INFECTIONS = 5  # in any group that has some
 
 
 def usable_cores() -> int:
@@ -79,35 +74,13 @@ def check_memory(book: Rulebook) -> None:
     if needed > (free := available_memory()) or book.agents > MOST_AGENTS:
         most = min((free - census) / per_agent, MOST_AGENTS)
         advice = (
-            f"About {_two_figures(most, floor):,} would fit." if most >= 1 else "Use fewer traits or steps."
+            f"About {two_figures(most, floor):,} would fit." if most >= 1 else "Use fewer traits or steps."
         )
         message = f"{book.agents:,} agents need {needed / 1e9:,.1f} GB of memory"
         raise ScenarioError(f"{message}, and {free / 1e9:,.1f} GB is free. {advice}", "agents")
 
 
-def warn_of_coarseness(book: Rulebook) -> None:
-    """Warn if agents or steps are too few to hold what the scenario asks for."""
-    by_group = np.bincount(book.strata.level["group"], book.start.infected.sum(axis=0)) / book.scale
-    group = np.where(by_group > 0, by_group, np.inf).argmin()
-    if 0 < by_group[group] < _FEWEST_FIRST_INFECTIONS - 1e-9 and book.scale > 1:
-        enough = _two_figures(book.agents * _FEWEST_FIRST_INFECTIONS / by_group[group], ceil)
-        whose = f" in the group '{book.strata.axes['group'][group]}'" if len(by_group) > 1 else ""
-        message = (
-            f"With {book.agents:,} agents, the first infections{whose} come to {by_group[group]:.2g}, "
-            f"so chance will rule the results. Use at least {enough:,} agents."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
-    for name, layer in book.spec.layers.items():
-        if (
-            isinstance(layer, LastingLayer)
-            and book.moment(0).number(layer.duration) * book.spec.steps_per_year < 0.999
-        ):
-            message = (
-                f"Partnerships in '{name}' are shorter than a step, and will last one. Use more steps a year."
-            )
-            warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def _two_figures(number: float, rounding: Callable[[float], int]) -> int:
+def two_figures(number: float, rounding: Callable[[float], int]) -> int:
+    """Round a number to two significant figures."""
     unit = 10 ** max(floor(log10(number)) - 1, 0)
     return rounding(number / unit) * unit

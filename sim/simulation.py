@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from hivmix.agents.engine import Engine, Start, Welcome
 from hivmix.agents.people import AGES, IDS_PER_GENERATION, SLOT, STRATUM, USED, VACANT
-from hivmix.capacity import check_memory, warn_of_coarseness
+from hivmix.capacity import check_memory
+from hivmix.cautions import warn_of_pitfalls
 from hivmix.census import Census
 from hivmix.diagnostics.feasibility import check_feasible
 from hivmix.errors import InputError
@@ -34,7 +35,7 @@ class Simulation:
         try:
             check_memory(book)
             check_feasible(book, possible_cells(scenario))
-            warn_of_coarseness(book)
+            warn_of_pitfalls(book, possible_cells(scenario))
             self.engine = Engine(
                 rules, steps_per_year=self.spec.steps_per_year, years=years, seed=seed, threads=threads
             )

@@ -75,6 +75,7 @@ class OneOffCheck(LayerCheck):
     def __init__(self, simulation: Simulation, layer: rules.Layer) -> None:
         super().__init__(simulation, layer)
         self._drawn = traffic_of(simulation.engine.people.heads, layer.mixing).on_link
+        self.has_age_gap = bool((layer.mixing.links["gap_sd"] >= 0).any())
         in_a_step = [self._demand.asked, *map(self._demand.ends, (self._allowed, self._drawn))]
         self.ends = np.array(in_a_step) * simulation.spec.steps_per_year
         self.acts = self.ends.sum(axis=(1, 2)) / (1 if layer.mixing.one_way else 2)

@@ -46,8 +46,10 @@ class Inspector:
         youngest = range(0, AGES, _YEARS_IN_AGE_BAND)
         bands = [f"{age}-{age + _YEARS_IN_AGE_BAND - 1}" for age in youngest]
         for layer in self._layers:
-            tables = np.array([layer.people, *layer.ends])
+            tables = np.array([layer.people, *layer.ends], float)
             sums = {"age": np.add.reduceat(tables.sum(axis=2), youngest, axis=1)}
+            if isinstance(layer, OneOffCheck) and layer.has_age_gap:
+                sums["age"][-1] = np.nan  # the gap decides who is exposed, and the rates do not show it
             for axis in self._axes(layer, "sex"):
                 sums[axis] = tables.sum(axis=1) @ np.eye(len(strata.axes[axis]))[strata.level[axis]]
             for axis, by_level in sums.items():

@@ -51,6 +51,10 @@ def tick_at(year: float, spec: Spec) -> int:
     return max(ceil((year - spec.start - 1 + AGES) * spec.steps_per_year - 0.5), 0)
 
 
+def _first_cohort(clock: Clock, spec: Spec) -> int:
+    return 0 if clock.cohorts_from is None else tick_at(clock.cohorts_from, spec)
+
+
 def disease_of(spec: Spec, programmes: Sequence[Effects], moment: Moment) -> Disease:
     """Return the clocks and multipliers in force."""
     strata, given = moment.strata, spec.transmission
@@ -63,15 +67,13 @@ def disease_of(spec: Spec, programmes: Sequence[Effects], moment: Moment) -> Dis
     late = 1 + (late - 1) * late_years * spec.steps_per_year / late_steps if late_steps else 1.0
 
     by_kind = spec.clocks.aids, spec.clocks.death
-    eras = np.array(
-        sorted({0, *(tick_at(clock.cohorts_from, spec) for clocks in by_kind for clock in clocks)})
-    )
+    eras = np.array(sorted({0, *(_first_cohort(clock, spec) for clocks in by_kind for clock in clocks)}))
     curve_of = np.zeros((len(by_kind), len(eras), AGES, strata.size), np.uint32)
     curves = [np.zeros(tick_at(spec.end + 1, spec) + late_steps + 2)]
     for kind, clocks in enumerate(by_kind):
         for clock in clocks:
             if moment.is_after(clock.since):
-                first_era = np.searchsorted(eras, tick_at(clock.cohorts_from, spec))
+                first_era = np.searchsorted(eras, _first_cohort(clock, spec))
                 curve_of[kind, first_era:][:, strata.mask(clock.where)] = len(curves) * len(curves[0])
                 curves.append(_hazard_before(clock, len(curves[0]), moment))
 

@@ -135,6 +135,10 @@ def mixing_of(layer: Layer, fits: np.ndarray, moment: Moment, programmes: Mappin
     own_gaps = {axis: effects.age_gap for axis, effects in programmes.items() if effects.age_gap}
 
     telling = [*fits.reshape(-1, *inside.shape), *(mask for *masks, _ in refusals for mask in masks)]
+    if isinstance(layer, LastingLayer):
+        # Within a class, one band's surplus is set against another's need. Only age may share in that.
+        by_stratum = (np.minimum(wanted, limit) * inside).T
+        telling.append(pd.factorize(np.array([ages.tobytes() for ages in by_stratum], object))[0])
     class_of, example = _numbered(
         [*telling, *(strata.level[axis] for axis in [*preferences, *own_gaps])], inside
     )

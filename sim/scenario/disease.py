@@ -75,8 +75,8 @@ class _Clock(Part):
     """Whom this clock is for. A later clock overrides an earlier one."""
     since: Year = Field(0.0, alias="from")
     """The year from which it applies, even to people whose clock is running."""
-    cohorts_from: Year = 0.0
-    """It applies only to clocks that start in or after this year."""
+    cohorts_from: Year | None = None
+    """If given, it applies only to clocks that start in or after this year."""
     never: Probability = 0.0
     """The share whose clock never rings."""
     starts: Literal["start", "middle", "end"] = "middle"

@@ -32,7 +32,8 @@ def share_ringing(
                 survival(clock, np.maximum(each, 0) / moment.steps_per_year, moment)
                 for each in (elapsed, elapsed + steps)
             )
-            applies = (grid.year_at(began) >= clock.cohorts_from)[:, None, None]
+            first = -np.inf if clock.cohorts_from is None else clock.cohorts_from
+            applies = (grid.year_at(began) >= first)[:, None, None]
             if not (whom := grid.mask(clock.where)).all():
                 applies = applies & whom[:, None]
             share = np.where(applies, (1 - ratio(after, before))[:, None, None], share)
