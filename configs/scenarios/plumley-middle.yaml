@@ -28,8 +28,9 @@ parameters:
   pwid_share_factor: 1
   heterosexuals_avoid:
     - {who: {hiv: [undiagnosed, diagnosed]}, share: $heterosexual_knowledge}
-    - {who: {group: msmw}, share: $msmw_avoided}
     - {who: {group: pwid}, share: $pwid_avoided}
+  # Other partners replace those refused above. Acts refused with msmw are lost instead: this rule is fitted.
+  acts_lost: {use: [{where: {group: msmw}, value: $msmw_avoided}], efficacy: 1}
 
 races: [white, black, other]  # other includes Hispanic
 # Table 9. For lack of data he split each group by race in proportion to AIDS cases.
@@ -106,6 +107,7 @@ layers:
     acts: vaginal
     mixing: {race: $same_race}
     avoid: $heterosexuals_avoid
+    protection: $acts_lost
   heterosexual-anal:
     type: one-off
     one_way: true
@@ -116,6 +118,7 @@ layers:
     acts: anal
     mixing: {race: $same_race}
     avoid: $heterosexuals_avoid
+    protection: $acts_lost
 
 transmission:
   per_act: {anal: 0.01, injection: 0.015, vaginal: 0.00125}  # his text

@@ -35,9 +35,10 @@ def lasting_partners(data: Data) -> None:
         "women-who-inject": {"between": [men, {"sex": "female", "group": "pwid"}]},
     }
     fewer = {year: acts / given["msm_acts"][year] for year, acts in given["msmw_acts"].items()}
+    refused = [{"who": {"group": group}, "share": f"${group}_avoided"} for group in ("msmw", "pwid")]
     own: dict[str, Data] = {
         "between-men": {"degree": [{"value": 1}, {"where": {"group": "msmw"}, "value": fewer}]},
-        "vaginal": {"pairs": couples, "avoid": layers["vaginal"]["avoid"][1:]},
+        "vaginal": {"pairs": couples, "avoid": refused},
     }
     for name, acts, knowledge in [
         ("between-men", "msm_acts", "$msm_knowledge"),
@@ -75,7 +76,8 @@ def mixed_races(data: Data) -> None:
 def ages(data: Data) -> None:
     """People come of age, choose partners near their own age, and die, as in the scenario 'us'."""
     us = hivmix.Scenario("us").to_dict()
-    data |= {key: us[key] for key in ("entry", "deaths", "moves")}
+    data |= {key: us[key] for key in ("entry", "deaths")}
+    data["layers"]["needles"]["where"]["age"] = us["layers"]["needle-strangers"]["where"]["age"]
     data["population"]["ages"] = us["population"]["ages"]
     data["initial_infections"]["weights"] = [{"value": 0}, {"where": {"age": [20, 54]}, "value": 1}]
     for layer in data["layers"].values():

@@ -62,17 +62,8 @@ CHANGES = {
 
 
 def his_scenario(label: str) -> dict[str, Any]:
-    """Return one of his projections, with refused acts with bisexual men lost and not replaced.
-
-    He does not print the rule. This one is fitted: if they are replaced, Table 22's fall is a point short.
-    """
-    lost = {"use": [{"where": {"group": "msmw"}, "value": "$msmw_avoided"}], "efficacy": 1}
-    replaced = [
-        {"who": {"hiv": ["undiagnosed", "diagnosed"]}, "share": "$heterosexual_knowledge"},
-        {"who": {"group": "pwid"}, "share": "$pwid_avoided"},
-    ]
-    layers = {name: {"protection": lost, "avoid": replaced} for name in ("vaginal", "heterosexual-anal")}
-    return {"extends": bundled_name(label), "end": LAST, "layers": layers}
+    """Return one of his projections."""
+    return {"extends": bundled_name(label), "end": LAST}
 
 
 def under_his_assumptions(lab: Lab) -> dict[str, Comparison]:

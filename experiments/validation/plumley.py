@@ -24,15 +24,6 @@ _TOLERANCE = 0.02
 _ROUNDED_PARTS = 2  # his sums are of rounded counts
 
 _NOT_HIS = "This is Cowell and Hoskins's projection, from a model that is not implemented here"
-_UNEXPLAINED = (
-    "Our new infections among heterosexuals are 2-3% higher when they avoid partners this much. "
-    "The cause is unknown; Plumley mentions an error in these formulas that a discussant found"
-)
-_MISSES = (
-    "measure == 'new_infections' and group == 'heterosexual' and ("
-    "scenario == 'high_risky_partners_halved' and year >= 1994 or "
-    "scenario == 'middle_no_iv_or_bisexual_partners' and year >= 1995)"
-)
 
 
 def scenarios() -> dict[str, Scenario]:
@@ -68,12 +59,7 @@ def projection_cells(projections: Mapping[str, ScenarioLike]) -> pd.DataFrame:
     printed = printed_cells()
     ours = read_cells(printed, {label: project(scenario) for label, scenario in projections.items()})
     table = printed.merge(ours.rename(columns={"value": "aggregate"}), on=LABELS)
-    missed = table.eval(_MISSES)
-    table = table.assign(
-        tolerance=_TOLERANCE * table["expected"].fillna(table["published"]),
-        reproducible=~missed,
-        note=table["note"].mask(missed, _UNEXPLAINED),
-    )
+    table = table.assign(tolerance=_TOLERANCE * table["expected"].fillna(table["published"]))
     return cells("plumley", [table])
 
 

@@ -63,17 +63,18 @@ def agent_cells(lab: Lab) -> pd.DataFrame:
             for acts in _ACTS
         }
         for (measure, name), (top, bottom) in quotients.items():
-            if (bottom > 0).sum() > 1:
-                values = _jackknifed(top, bottom).rename("agents").reset_index()
-                parts.append(values.assign(scenario=basis, measure=measure, group=f"{who}/{name}"))
-    table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-    return table.assign(paper="plumley", table="36", year=pd.NA)
+            values = _jackknifed(top, bottom).rename("agents").reset_index()
+            parts.append(values.assign(scenario=basis, measure=measure, group=f"{who}/{name}"))
+    return pd.concat(parts, ignore_index=True).assign(paper="plumley", table="36", year=pd.NA)
 
 
 def _jackknifed(top: pd.Series, bottom: pd.Series) -> pd.Series:
     """Return values whose mean and standard error are those of a quotient of totals.
 
     A quotient taken in each replicate would be biased upwards, and infinite if nobody were infected.
+    With too few infections for any quotient, the values are 0, which no formula here gives.
     """
+    if (bottom > 0).sum() < 2:
+        return 0 * top
     without_each = (top.sum() - top) / (bottom.sum() - bottom)
     return len(top) * top.sum() / bottom.sum() - (len(top) - 1) * without_each
