@@ -57,7 +57,7 @@ layers:
 transmission:
   per_act:
     vaginal: {receptive: 0.0030, insertive: 0.0038}  # low-income countries: Boily and others 2009
-  acute: {years: 0.25, times: 5.3}  # Bellan and others 2015; the length is Hollingsworth and others' (2008)
+  acute: {years: 0.25, times: 5.3}  # assumed: Bellan and others' factor (2015), for Hollingsworth and others' length (2008)
   late: {years: 0.75, times: 7}  # Hollingsworth and others 2008
   aids: 0.5  # more infectious, but far less active: assumed
   mother_to_child: 0.3  # Palloni

@@ -60,12 +60,16 @@ population:
   ages:
     - {csv: tables/us_ages_1980.csv}  # UN World Population Prospects
     - {where: {group: pwid, age: [55, 119]}, value: 0}  # assumed
-entry: {age: 15, rate: 0.022, of: starting}  # about the number of 15-year-olds in that table
+# People stay in their group for life, as in surveillance, but nobody injects after 54. Entrants have each
+# group's share of all ages, so the number who inject falls by about a quarter by 2000.
+entry:  # about the number of 15-year-olds in that table, and its share of boys
+  age: 15
+  rate: 0.022
+  of: starting
+  weights: [{where: {sex: male}, value: 1.15}]
 deaths:
   - {csv: tables/us_life_table_1980.csv}  # US national life tables
-  - {where: {group: pwid}, times: 4}  # assumed
-moves:  # Counts go by present group, so later heterosexual cases include people who used to inject.
-  - {where: {group: pwid, age: [55, 119]}, to: {group: heterosexual}, rate: 0.5}  # assumed
+  - {where: {group: pwid, age: [0, 54]}, times: 4}  # assumed
 
 layers:
   # Between men and women. Every figure is assumed.
@@ -191,7 +195,7 @@ transmission:
     vaginal: {receptive: 0.0008, insertive: 0.0004}
     anal: {receptive: 0.0138, insertive: 0.0011}
     injection: 0.0063
-  acute: {years: 0.25, times: 5.3}  # Bellan and others 2015; the length is Hollingsworth and others' (2008)
+  acute: {years: 0.25, times: 5.3}  # assumed: Bellan and others' factor (2015), for Hollingsworth and others' length (2008)
   late: {years: 0.75, times: 3}  # assumed
   aids: 0.5  # more infectious, but far less active: assumed
   infectiousness:
@@ -199,7 +203,7 @@ transmission:
   susceptibility:
     - {where: {group: heterosexual}, value: $heterosexual_risk}
 
-awareness:  # the test came in 1985. Plumley's Table 15, middle
+awareness:  # the test came in 1985. Plumley's Table 15, middle; 1987 is as in plumley-middle
   - {value: {1982: 0, 1987: 5%, 1989: 7.5%, 1990: 10%, 1991: 15%, 1992: 20%}}
   - {where: {group: [msm, msmw]}, value: {1982: 0, 1987: 10%, 1988: 20%, 1989: 30%, 1990: 40%, 1991: 50%}}
 
