@@ -1,6 +1,8 @@
 """How kernels are compiled, and the few low-level operations that numba does not offer."""
 
+import warnings
 from collections.abc import Callable
+from functools import cache
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,11 +20,21 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _EDITION = blake2b(_SOURCES, digest_size=4).hexdigest()
 
 
+@cache
+def _warn_of_no_cache() -> None:
+    message = "hivmix must compile at every start, because no folder can keep the result."
+    warnings.warn(f"{message} Set NUMBA_CACHE_DIR to one that you may write to.", stacklevel=1)
+
+
 def _compiler(**options: bool) -> Callable[[Function], Function]:
     def compile_lazily(function: Function) -> Function:
         function.__qualname__ += f"_{_EDITION}"
         settings: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
-        return cast("Function", njit(**settings)(function))
+        try:
+            return cast("Function", njit(**settings)(function))
+        except RuntimeError:  # numba found no folder that it may write to
+            _warn_of_no_cache()
+            return cast("Function", njit(**settings | {"cache": False})(function))
 
     return compile_lazily
 

@@ -27,6 +27,7 @@ from hivmix.results import Results
 from hivmix.rulebook.effects import Effects, routes_reached
 from hivmix.scenario.scenario import Scenario, ScenarioLike, for_replicate, prepared, spec_of
 from hivmix.simulation import Simulation
+from hivmix.warm_up import USES_EVERY_KERNEL, is_first_use
 
 
 class Model(MesaModel):
@@ -64,11 +65,12 @@ class Model(MesaModel):
         threads: int | None = None,
         rng: int | None = None,
     ) -> None:
-        began = perf_counter()
         if threads is not None and threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}.")
         scenario = prepared(scenario, set, agents=agents, end=until, seed=rng if seed is None else seed)
-        seed = spec_of(scenario).seed
+        if is_first_use():
+            Model(USES_EVERY_KERNEL).run()
+        began, seed = perf_counter(), spec_of(scenario).seed
         self.seed, self.replicate = secrets.randbelow(2**31) if seed is None else seed, int(replicate)
         super().__init__(rng=(self.seed << 32) + self.replicate)
         self.scenario: Scenario = scenario

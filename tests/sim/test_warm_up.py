@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+SCRIPT = """
+import gc, sys, hivmix
+from numba.core.dispatcher import Dispatcher
+from hivmix.warm_up import USES_EVERY_KERNEL
+
+def in_use():
+    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    return {(each.__name__, len(each.signatures)) for each in kernels if each.targetoptions.get("nogil")}
+
+hivmix.run(USES_EVERY_KERNEL)
+before = in_use()
+assert sum(count for _, count in before) > 20
+plans = [{"type": "art", "start": 2001, "coverage": 0.5, "reach": "degree"}]
+hivmix.run(sys.argv[1], set={"interventions": plans})
+for name, until in {"simple": 2002, "us": 1983, "generalized": 1982, "plumley-middle": 1984}.items():
+    hivmix.run(name, agents=300_000, until=until, threads=2)
+print(sorted(in_use() - before))
+"""
+
+
+def test_the_first_run_leaves_no_kernel_for_other_scenarios(request):
+    scenario = request.config.rootpath / "tests" / "support" / "every_feature.yaml"
+    done = subprocess.run([sys.executable, "-c", SCRIPT, scenario], capture_output=True, text=True)
+    assert done.stdout.strip() == "[]", done.stderr
