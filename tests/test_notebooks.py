@@ -10,7 +10,7 @@ from hivmix import charts
 from hivmix.configs import FOLDER
 from hivmix.diagnostics import check_network
 from hivmix.display import notebook_html
-from hivmix.experiments import Exhibit, Findings, sweep
+from hivmix.experiments import Exhibit, Findings, calibrate, compare, sweep
 from hivmix.methods import adjust_delay, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
 FIXTURES = Path(__file__).with_name("fixtures")
 CASES = pd.DataFrame({"year": range(1982, 1987), "cases": [700, 1100, 1600, 2400, 3500]})
 SMALL = {"agents": 500, "threads": 1}
+FEWER_ACTS = {"fewer": {"layers.main.acts.vaginal": 20}}
 # How to make each, a word of its display, and a label of its chart.
 KINDS = {
     "Results": (lambda: hivmix.load(FIXTURES / "aggregate-run-1"), "Results of cohorts", "New AIDS cases"),
@@ -26,6 +27,22 @@ KINDS = {
         lambda: sweep("simple", {"layers.main.duration": [1, 5]}, until=2001, workers=1, **SMALL),
         "Infections over the run",
         "layers.main.duration",
+    ),
+    "Comparison": (
+        lambda: compare("simple", FEWER_ACTS, until=2002, replicates=2, workers=1, **SMALL),
+        "<td>fewer</td>",
+        "Change in new infections",
+    ),
+    "Calibration": (
+        lambda: calibrate(
+            "plumley-middle",
+            CASES[:2],
+            vary={"parameters.vaginal_acts": (10, 90)},
+            runs=24,
+            model="aggregate",
+        ),
+        "<td>parameters.vaginal_acts</td>",
+        "New AIDS cases",
     ),
     "Fit": (lambda: fit("trend", CASES), "<td>3,500</td>", "Cases"),
     "Adjustment": (
@@ -63,6 +80,15 @@ def test_a_chart_is_chosen_by_name():
         findings.plot("draw")
     with pytest.raises(hivmix.InputError, match="no chart"):
         Findings("", [bare]).plot()
+
+
+def test_a_comparison_draws_the_measure_asked_for():
+    found = compare("simple", FEWER_ACTS, until=2003, replicates=1, workers=1, agents=5000, threads=1)
+    yearly = found.by("year").query("measure == 'new_infections'")["difference"].tolist()
+    assert found.plot().axes[0].lines[0].get_ydata().tolist() == yearly and max(yearly) < 0
+    assert found.plot("aids_deaths").axes[0].get_ylabel() == "Change in AIDS deaths"
+    with pytest.raises(hivmix.InputError, match="Did you mean 'aids_deaths'"):
+        found.plot("aids_death")
 
 
 def test_a_network_draws_what_was_measured():

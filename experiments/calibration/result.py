@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from hivmix import charts
+from hivmix.display import notebook_html
 from hivmix.experiments.calibration.observations import LABELS, PREVALENCE
 from hivmix.scenario.scenario import Scenario
 
@@ -73,7 +74,7 @@ class Calibration:
         return repr(self.parameters)
 
     def _repr_html_(self) -> str:
-        return self.parameters.to_html(index=False)
+        return notebook_html("Fitted values, with 95% intervals", self.parameters)
 
     @property
     def _labels(self) -> list[str]:

@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 
+from hivmix import charts
+from hivmix.display import notebook_html
 from hivmix.errors import InputError, suggest
 from hivmix.experiments.comparison.noise import ratio_of_means, replicates_needed, verdict
 from hivmix.experiments.comparison.pairing import BASE
 from hivmix.intervals import mean_and_interval
 from hivmix.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _OUTCOMES = ["new_infections", "new_aids_cases", "aids_deaths", "life_years"]
 _LABELS = ["year", "race", "group", "sex"]
@@ -47,6 +52,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(self._variants)} with {self.scenarios[BASE].name}>"
+
+    def _repr_html_(self) -> str:
+        return notebook_html("Each variant less the base, with 95% intervals", self.effects)
 
     @cached_property
     def effects(self) -> pd.DataFrame:
@@ -94,6 +102,15 @@ class Comparison:
                 parts[name, measure] = change
         order = {(name, measure): parts[name, measure] for name in self._variants for measure in _OUTCOMES}
         return pd.concat(order, names=["scenario", "measure"]).reset_index()
+
+    def plot(self, measure: str = "new_infections") -> "Figure":
+        """Draw each variant's difference from the base by year, with its 95% interval."""
+        if measure not in _OUTCOMES:
+            raise InputError(f"There is no yearly effect called '{measure}'. {suggest(measure, _OUTCOMES)}")
+        yearly, title = self.by("year"), f"change_in_{measure}"
+        yearly = yearly[yearly["measure"] == measure].rename(columns={"difference": title})
+        band = ("low", "high") if yearly["low"].notna().any() else None
+        return charts.lines(yearly, x="year", y=title, series="scenario", band=band)
 
     @cached_property
     def efficiency(self) -> pd.DataFrame:
