@@ -11,13 +11,13 @@ parameters:
   msm_one_off_acts: 17.57  # a year, for the less active, at the start: fitted
   msm_condom_use: {1982: 0, 1983: 0.15, 1984: 0.35, 1985: 0.55, 1986: 0.7, 1987: 0.8}  # assumed
   injections_with_strangers: 17.94  # shared a year, for the less active, at the start: fitted
-  heterosexual_risk: 0.8264  # a factor on the risk to heterosexuals: fitted
+  heterosexual_risk: 1.3865  # a factor on the risk to heterosexuals: fitted
   # Factors on Plumley's infections of 1981, which were his guesses. They multiply.
-  infected_1981: 0.852  # fitted
+  infected_1981: 0.8448  # fitted
   infected_1981_msmw: 0.5207  # fitted
-  infected_1981_pwid: 1.0763  # fitted
-  infected_1981_black: 1.3052  # fitted
-  infected_1981_other: 1.1976  # fitted
+  infected_1981_pwid: 1.0406  # fitted
+  infected_1981_black: 1.3684  # fitted
+  infected_1981_other: 1.1537  # fitted
   same_race: 0.8  # the share of contacts kept within one's race: assumed
   same_activity: 0.3  # assumed
   men_with_women: {sex: male, group: [heterosexual, msmw, pwid]}
