@@ -12,7 +12,7 @@ import pstats
 import sys
 import warnings
 from statistics import median
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 from peers.memory import peak_memory, restart_peak_memory
@@ -33,7 +33,7 @@ def scanned_bytes(engine: Engine) -> int:
 
 def measure(scenario: str, agents: int | str, threads: int | None) -> dict[str, float]:
     """Run a scenario once, from nothing to its table of counts, and return the figures."""
-    started = perf_counter()
+    started, cpu_before = perf_counter(), process_time()
     model = hivmix.Model(scenario, agents=agents, seed=1, threads=threads)
     results = model.run().results()
     person_years = results.counts["person_years"].sum() / model.scale
@@ -45,6 +45,7 @@ def measure(scenario: str, agents: int | str, threads: int | None) -> dict[str, 
         "agent_steps_per_second": agent_steps / results.seconds["simulate"],
         "simulate_seconds": results.seconds["simulate"],
         "total_seconds": total_seconds,
+        "cores_busy": (process_time() - cpu_before) / total_seconds,
         "mean_degree": 2 * sum(each[STEPS_AT_RISK] for each in totals) / agent_steps,
         "new_partnerships_per_person_year": 2 * sum(each[FORMED] for each in totals) / person_years,
         "scanned_bytes_per_agent": scanned_bytes(engine) / len(model.population),

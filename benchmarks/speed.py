@@ -70,7 +70,8 @@ def measured(*jobs: Job, rounds: int = ROUNDS) -> list[Figures]:
         print(
             f"{name:<36}{figures['agent_steps_per_second'] / MILLION:>10,.1f}"
             f"{figures['total_seconds']:>10.3f}{figures['peak_bytes_per_agent']:>8.0f}"
-            f"{figures['mean_degree']:>8.3f}{figures['new_partnerships_per_person_year']:>10.3f}",
+            f"{figures['mean_degree']:>8.3f}{figures['new_partnerships_per_person_year']:>10.3f}"
+            f"{figures.get('cores_busy', nan):>8.2f}",
             flush=True,
         )
     return medians
@@ -129,7 +130,7 @@ def main() -> None:
     parser.add_argument("--full-size", action="store_true", help="also simulate 177 million people")
     options = parser.parse_args()
     starsim, stisim = (theirs(options.peers, peer, MILLION) for peer in ("starsim", "stisim"))
-    print(f"{'':<36}{'M steps/s':>10}{'seconds':>10}{'bytes':>8}{'degree':>8}{'turnover':>10}")
+    print(f"{'':<36}{'M steps/s':>10}{'seconds':>10}{'bytes':>8}{'degree':>8}{'turnover':>10}{'cores':>8}")
 
     small, other = measured(ours("simple", 10_000, repeats=21), theirs(options.peers, "starsim", 10_000))
     lead = other["total_seconds"] / small["total_seconds"]
