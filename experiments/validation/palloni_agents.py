@@ -21,10 +21,7 @@ _EPIDEMIC_AGENTS = 60_000
 _EPIDEMIC_STEPS = 48
 _GENERALIZED_AGENTS = 100_000
 
-_HALF_A_STEP = (
-    "Agents give birth as a month begins and live no part of the month in which they die, so their "
-    "generations and lives are half a month short."
-)
+_HALF_A_STEP = "Agents give birth as a month begins, so their generations are half a month short."
 
 _AGE_GAPS = {2: 0.25, 5: 0.5, 8: 0.25}  # a mean of 5 years and a spread of 2.1, close to Figure 10's
 _PARTNERS, _INFECTIVITY = 3.0, 0.1
