@@ -34,7 +34,8 @@ def _compiler(**options: bool) -> Callable[[Function], Function]:
             return cast("Function", njit(**settings)(function))
         except RuntimeError:  # numba found no folder that it may write to
             _warn_of_no_cache()
-            return cast("Function", njit(**settings | {"cache": False})(function))
+            settings["cache"] = False
+            return cast("Function", njit(**settings)(function))
 
     return compile_lazily
 

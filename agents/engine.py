@@ -98,6 +98,7 @@ class Engine:
         counts = whole_numbers(start.people.T, self.key("population")).T.copy()
         self._make_room(int(counts.sum()))
         demography.populate(self.people, counts, self.now, self.steps_per_year, self.key("birthdays"))
+        self.threads.suit(self.slots)
         self._start_infections(start, counts)
         self._learn_status()
         self.people.changed.fill(0)
@@ -114,6 +115,7 @@ class Engine:
 
         `welcome` is given the slots of the step's newcomers, before they can be exposed.
         """
+        self.threads.suit(self.slots)
         self._learn_status()
         self.settle_changes()
         infected_at_birth = self._arrive(welcome)
@@ -121,7 +123,7 @@ class Engine:
             infections.tune_clocks(self.people, self.rules.disease, self.now)
         self.infect(
             infected_at_birth
-            + [exposures.in_partnerships(self, network) for network in self.networks]
+            + exposures.in_partnerships(self)
             + exposures.in_one_off_contacts(self)
             + [exposures.from_outside(self, source) for source in self.rules.outside]
         )
@@ -129,9 +131,7 @@ class Engine:
         self._die_and_move()
         self._age()
         self._review_partnerships()
-        for network in self.networks:
-            key = self.key("form", network.layer.name)
-            network.form(self.people, self.rules.disease.status, self.threads, self.now, key)
+        self.threads.side_by_side(self._form, self.networks)
 
     def follow(self, rules: Rules) -> None:
         """Take new rules. They may have more strata and more programmes, but the same layers."""
@@ -185,10 +185,16 @@ class Engine:
         if self.disturbed:
             self._review_partnerships()
 
+    def _form(self, network: Network, threads: Threads) -> None:
+        key = self.key("form", network.layer.name)
+        network.form(self.people, self.rules.disease.status, threads, self.now, key)
+
+    def _end_due(self, network: Network, threads: Threads) -> None:
+        key = self.key("end", network.layer.name)
+        network.end_due(self.people, self.rules.disease.status, threads, self.now, key)
+
     def _review_partnerships(self) -> None:
-        for network in self.networks:
-            key = self.key("end", network.layer.name)
-            network.end_due(self.people, self.rules.disease.status, self.threads, self.now, key)
+        self.threads.side_by_side(self._end_due, self.networks)
         self.people.changed[: self.slots // 64 + 1] = 0
         self.disturbed = False
 

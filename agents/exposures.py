@@ -9,8 +9,9 @@ from hivmix.agents.chance import uniforms, whole_numbers
 from hivmix.agents.infections import EXPOSURE, NO_SOURCE
 from hivmix.agents.network import Network
 from hivmix.agents.people import NEGATIVE
-from hivmix.agents.rules import Outside
+from hivmix.agents.rules import Layer, Outside
 from hivmix.agents.sampling import NO_ONE, pick, sample
+from hivmix.agents.threads import Threads
 
 if TYPE_CHECKING:
     from hivmix.agents.engine import Engine
@@ -34,25 +35,28 @@ def distinct_people(engine: "Engine", expected: np.ndarray, purpose: str) -> np.
     return slots[slots != NO_ONE]
 
 
-def in_partnerships(engine: "Engine", network: Network) -> np.ndarray:
-    """Return the exposures in a lasting layer."""
-    layer, scanner = network.layer, transmission.within_partnerships
-    setting = engine.people, engine.rules.disease, layer.acts, network.ties, engine.now
-    found = engine.threads.scan(scanner, network.size, EXPOSURE, *setting, engine.key("acts", layer.name))
-    return found.copy()
+def in_partnerships(engine: "Engine") -> list[np.ndarray]:
+    """Return the exposures in each lasting layer."""
+
+    def find(network: Network, threads: Threads) -> np.ndarray:
+        layer, scanner = network.layer, transmission.within_partnerships
+        setting = engine.people, engine.rules.disease, layer.acts, network.ties, engine.now
+        return threads.scan(scanner, network.size, EXPOSURE, *setting, engine.key("acts", layer.name)).copy()
+
+    return engine.threads.side_by_side(find, engine.networks)
 
 
 def in_one_off_contacts(engine: "Engine") -> list[np.ndarray]:
     """Return the exposures in each one-off layer."""
     people, disease, now = engine.people, engine.rules.disease, engine.now
-    aimed = []
-    for layer in engine.rules.one_off:
+
+    def aim(layer: Layer, threads: Threads) -> np.ndarray:
         setting = people, disease, layer.mixing, layer.acts, contacts.traffic_of(people.heads, layer.mixing)
         key = engine.key("acts", layer.name)
-        sources = engine.threads.scan(
-            contacts.find_sources, engine.with_hiv, contacts.SOURCE, *setting, now, key
-        )
-        aimed.append(contacts.aim(*setting, sources, now, key))
+        sources = threads.scan(contacts.find_sources, engine.with_hiv, contacts.SOURCE, *setting, now, key)
+        return contacts.aim(*setting, sources, now, key)
+
+    aimed = engine.threads.side_by_side(aim, engine.rules.one_off)
     if not any(map(len, aimed)):
         return []
     cells = np.concatenate([each["cell"] for each in aimed], dtype=np.int64)

@@ -2,7 +2,7 @@
 
 import mmap
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from threading import Lock
@@ -12,12 +12,14 @@ import numpy as np
 
 from hivmix.agents.compiling import SHORTLIST
 
+Layer = TypeVar("Layer")
 Result = TypeVar("Result")
 Scanner = Callable[..., int]
 
 BLOCK = SHORTLIST  # scans are cut only at multiples of this
 _SMALLEST_PIECE = 16 * BLOCK  # less work than this costs more to hand over than to do
 _PIECES_PER_THREAD = 6
+_FEWEST_PEOPLE = 1_500_000  # with fewer, waking a thread costs as much as it saves
 
 
 @cache
@@ -40,16 +42,30 @@ class Threads:
     each position from `start` to `stop`, and returns how many it wrote.
     """
 
-    def __init__(self, count: int) -> None:
-        self.count = count
+    def __init__(self, most: int, count: int = 1) -> None:
+        self.most, self.count = most, count
         self._scratch: dict[Scanner, np.ndarray] = {}
+        self._by_layer: list[Threads] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Threads, (self.count,)
+        return Threads, (self.most, self.count)
+
+    def suit(self, people: int) -> None:
+        """Use all the threads, or only one, as suits a population of this size."""
+        self.count = self.most if people >= _FEWEST_PEOPLE else 1
 
     def each(self, task: Callable[[int], Result], tasks: int) -> Iterable[Result]:
         """Give `task(0)`, `task(1)` and so on. Later tasks go on while the caller uses earlier results."""
         return map(task, range(tasks)) if tasks == 1 or self.count == 1 else self._shared(task, tasks)
+
+    def side_by_side(
+        self, task: Callable[[Layer, "Threads"], Result], layers: Sequence[Layer]
+    ) -> list[Result]:
+        """Do a task for every layer at once. Each is lent these threads, with scratch space of its own."""
+        if len(layers) < 2 or self.count == 1:
+            return [task(layer, self) for layer in layers]
+        self._by_layer += [Threads(self.most, self.count) for _ in layers[len(self._by_layer) :]]
+        return list(self.each(lambda index: task(layers[index], self._by_layer[index]), len(layers)))
 
     def scan(self, scanner: Scanner, size: int, dtype: np.dtype, *arguments: Any) -> np.ndarray:
         """Return what a scanner finds from 0 to `size`, in order. It lasts until that scanner's next scan."""

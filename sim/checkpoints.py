@@ -50,7 +50,7 @@ class Checkpoint:
                 model: Model = pickle.load(file)
             except (EOFError, pickle.UnpicklingError):
                 raise InputError(f"{self._path} is damaged. Delete it to start again.") from None
-        model._simulation.engine.threads.count = threads or usable_cores()
+        model._simulation.engine.threads.most = threads or usable_cores()
         return model
 
     def keep(self, model: Model) -> None:

@@ -41,7 +41,7 @@ class Model(MesaModel):
         until: The last year.
         set: New values for dotted keys of the scenario.
         interventions: Your own, which act after the scenario's.
-        threads: By default, one for each core. Results do not depend on it.
+        threads: By default, one for each core; a small run uses only one. Results do not depend on it.
         rng: Mesa's name for `seed`.
 
     Attributes:

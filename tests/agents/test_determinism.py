@@ -13,7 +13,7 @@ import hivmix
 from hivmix.agents.threads import Threads
 
 # Enough people, partnerships and cases for each kind of scan to be cut into pieces.
-LARGE = {"agents": 1_000_000, "end": 2001, "initial_infections.prevalence": 0.25}
+LARGE = {"agents": 1_500_000, "end": 2001, "initial_infections.prevalence": 0.25}
 
 
 def digest(model):
@@ -34,10 +34,11 @@ def expected():
 
 def test_threads_do_not_matter(monkeypatch):
     alone = digest(hivmix.Model(EVERY_FEATURE, set=LARGE, threads=1))
-    shared, each = [], Threads.each
-    monkeypatch.setattr(Threads, "each", lambda *given: shared.append(given[2] > 1) or each(*given))
+    shared, share = [], Threads._shared
+    monkeypatch.setattr(Threads, "_shared", lambda *given: shared.append(given[0]) or share(*given))
     assert digest(hivmix.Model(EVERY_FEATURE, set=LARGE, threads=2)) == alone
-    assert sum(shared) > 20, "the work was too small to share"
+    assert len(shared) > 20, "the work was too small to share"
+    assert len(set(shared)) > 1, "no layer shared its own work while others ran beside it"
 
 
 @pytest.mark.parametrize("steps", [0, 5, 8])

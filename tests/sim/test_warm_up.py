@@ -16,7 +16,7 @@ assert sum(count for _, count in before) > 20
 plans = [{"type": "art", "start": 2001, "coverage": 0.5, "reach": "degree"}]
 hivmix.run(sys.argv[1], set={"interventions": plans})
 for name, until in {"simple": 2002, "us": 1983, "generalized": 1982, "plumley-middle": 1984}.items():
-    hivmix.run(name, agents=300_000, until=until, threads=2)
+    hivmix.run(name, agents=1_500_000, until=until, threads=2)
 print(sorted(in_use() - before))
 """
 
