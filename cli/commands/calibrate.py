@@ -30,7 +30,7 @@ Vary = Annotated[
 ]
 Runs = Annotated[
     int | None,
-    typer.Option("--runs", metavar="N", help="For the search. By default 40, and 20 for each key."),
+    typer.Option("--runs", metavar="N", help="For the search. By default 40 plus 20 for each key."),
 ]
 Error = Annotated[
     float, typer.Option("--error", metavar="SHARE", help="Each figure's relative error, beyond chance.")

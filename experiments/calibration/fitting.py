@@ -21,7 +21,7 @@ from hivmix.experiments.jobs import Runner
 from hivmix.experiments.lab import Lab
 from hivmix.files.grids import Source
 from hivmix.intervals import mean_and_interval
-from hivmix.runner import MODELS
+from hivmix.runner import MODELS, run
 from hivmix.scenario.scenario import Scenario, ScenarioLike, prepared, spec_of
 
 _DRAWS = 200
@@ -53,7 +53,7 @@ def calibrate(
         scenario: A bundled name, a YAML path, a mapping or a `Scenario`.
         data: A file or DataFrame of figures by year, and by any of race, group, sex and age.
         vary: A lower and an upper bound for each dotted key.
-        runs: How many to spend on the search. The default is 40, and 20 more for each key.
+        runs: How many to spend on the search. The default is 40 plus 20 for each key.
         error: The relative standard error of each figure, beyond chance. It covers the model's faults too.
         through: The last year to fit. Later figures are shown beside the projection.
         measure: The one measure to fit, or what the figures are if their heading does not say.
@@ -71,6 +71,8 @@ def calibrate(
     ready = replace(lab, set={}, replicates=1).prepare(given)
     spec = spec_of(ready)
     _check_bounds(ready, space)
+    if model == "aggregate":
+        run(ready, model=model, until=spec.start + 1)  # It refuses what needs individuals, and says why.
     found = read_observations(data, spec.axes, measure=measure, column=column, where=where or {})
     shown = targets_of(found, start=spec.start, by=[by] if isinstance(by, str) else by, margins=margins)
     fitted = shown if through is None else shown.through(through)

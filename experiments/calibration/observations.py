@@ -111,6 +111,9 @@ def _long_cells(
     tested = table.find(_TESTED, "the number tested")
     wanted = [] if column else [measure] if measure else list(_HEADINGS)
     homes = {name: at for name in wanted if (at := table.find([name, *_HEADINGS[name]], name)) is not None}
+    adjusted = table.find(columns.ADJUSTED, "the adjusted counts")
+    if adjusted is not None and "new_aids_cases" in homes:
+        homes["new_aids_cases"] = adjusted
     if not homes:
         at = columns.count_column(table, column, used | labels | {tested or -1}, adjusted=True)
         heading = key(table.headings[at])
@@ -122,14 +125,23 @@ def _long_cells(
             raise table.error(table.header, f"no column holds {measure}. Name one with --column.")
         homes = {measure: at} if measure else homes
     used |= {*homes.values(), *([] if tested is None else [tested])}
-    for at in columns.unread_figures(table, used) if not (measure or column) else ():
-        table.warn(f"the column {quote(table.headings[at])} is not a known measure, so it was left out.")
+    if not (measure or column):
+        _warn_of_unread_figures(table, used, is_adjusted=adjusted in used)
     cells = (
         cell
         for name, at in homes.items()
         for cell in _cells(table, name, [(*row, at) for row in rows], tested, blanks=len(homes) > 1)
     )
     return cells, used
+
+
+def _warn_of_unread_figures(table: Table, used: set[int], *, is_adjusted: bool) -> None:
+    counts = set(map(key, [*columns.ADJUSTED, *columns.COUNT]))
+    superseded = counts | {"low", "high"} if is_adjusted else set()
+    unread = columns.unread_figures(table, used)
+    for at in table.with_figures(used):
+        if (heading := key(table.headings[at])) not in superseded and (at in unread or heading in counts):
+            table.warn(f"the column {quote(table.headings[at])} is not a known measure, so it was left out.")
 
 
 def _cells(

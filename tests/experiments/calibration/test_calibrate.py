@@ -151,6 +151,10 @@ def test_the_aggregate_model_gives_back_plumleys_value():
         ({"through": 1900}, "fewer figures"),
         ({"model": "agent"}, "Did you mean 'agents'"),
         ({"until": 1990}, "use through"),
+        (
+            {"model": "aggregate", "set": {"interventions": [{"type": "art"}]}},
+            "^(?!No run).*act on individuals",
+        ),
     ],
 )
 def test_bad_input_is_refused_before_any_run(data, options, message, monkeypatch):

@@ -34,14 +34,23 @@ def read(tmp_path):
         "year,group,cases\n1982,msm,5\n1983,msm,1200\n",
         "Cases\n\n Risk Group ;YEAR;AIDS cases\nMSM;1983;1.200\nMSM;1982;5\nTotal;;1.205\n",
         "group,1982,1983\nmsm,5,1200\n",
+        "year,group,cases,adjusted\n1982,msm,5,5\n1983,msm,700,1200\n",
+        "period,group,reported,adjusted,low,high\n1982,msm,5,5,5,5\n1983,msm,700,1200,900,1500\n",
         "period,group,n\n1982H1,msm,2\n1982H2,msm,3\n1983H1,msm,200\n1983H2,msm,1000\n",
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_each_layout_gives_the_same_targets(read, text):
     assert read(text).table.to_numpy().tolist() == [
         ["new_aids_cases", "msm", 1982, 5],
         ["new_aids_cases", "msm", 1983, 1200],
     ]
+
+
+@pytest.mark.parametrize("heading", ["adjusted", "reported", "visits"])
+def test_no_column_of_counts_is_dropped_in_silence(read, heading):
+    with pytest.warns(InputWarning, match=f"'{heading}'.* left out"):
+        assert read(f"year,deaths,{heading}\n1982,3,5\n").observed.tolist() == [3]
 
 
 @pytest.mark.parametrize(
