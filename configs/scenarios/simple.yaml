@@ -1,4 +1,4 @@
-title: One monogamous layer between men and women, for the tutorial and the benchmark
+title: One monogamous layer between men and women, for first steps and benchmarks
 # Every figure is assumed, except where a source is named.
 start: 2000
 end: 2020
