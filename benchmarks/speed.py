@@ -94,26 +94,27 @@ def bandwidth() -> float:
 
 def ratios_of(scenario: str, peer: Job, *, times: int, most_bytes: int, full_size: bool) -> Iterator[Ratio]:
     """Measure a scenario against a peer, and at each size."""
-    one, two = measured(*(ours(scenario, MILLION, threads, repeats=3) for threads in (1, 2)))
+    one, large_one, large_two = measured(
+        ours(scenario, MILLION, threads=1, repeats=3),  # A run of this size would use no more.
+        *(ours(scenario, 10 * MILLION, threads) for threads in (1, 2)),
+    )
     (other,) = measured(peer, rounds=1)
-    yield Ratio(f"{scenario} against {peer[0]}, one thread", faster(one, other))
-    yield Ratio(f"{scenario} against {peer[0]}, two threads", faster(two, other), least=times)
+    yield Ratio(f"{scenario} against {peer[0]}", faster(one, other), least=times)
 
-    large_one, large_two = measured(*(ours(scenario, 10 * MILLION, threads) for threads in (1, 2)))
     if large_one["infections"] != large_two["infections"]:
         sys.exit(f"{scenario} gives different results on one thread and on two.")
     yield Ratio(
         f"{scenario}: bytes an agent at 10 million", large_two["peak_bytes_per_agent"], most=most_bytes
     )
-    yield Ratio(f"{scenario}: cost of an agent-step, 10 million to 1, one thread", faster(one, large_one))
-    yield Ratio(f"{scenario}: the same on two", faster(two, large_two), most=1.5)
+    yield Ratio(f"{scenario}: cost of an agent-step, 10 million to 1", faster(one, large_one), most=1.5)
     yield Ratio(f"{scenario}: two threads against one at 10 million", faster(large_two, large_one), least=1.5)
     read = large_one["scanned_bytes_per_agent"] * large_one["agent_steps_per_second"]
     yield Ratio(f"{scenario}: a step against one reading of its arrays, 10 million", bandwidth() / read)
 
     if full_size:
         (whole,) = measured(ours(scenario, "all"), rounds=1)
-        yield Ratio(f"{scenario}: cost of an agent-step, full size to 1 million", faster(two, whole), most=3)
+        cost = faster(one, whole) * whole["cores_busy"]
+        yield Ratio(f"{scenario}: processor time for an agent-step, full size to 1 million", cost, most=3)
         yield from size_of(scenario, whole, gigabytes=16, minutes=20)
 
 
@@ -132,7 +133,7 @@ def main() -> None:
     starsim, stisim = (theirs(options.peers, peer, MILLION) for peer in ("starsim", "stisim"))
     print(f"{'':<36}{'M steps/s':>10}{'seconds':>10}{'bytes':>8}{'degree':>8}{'turnover':>10}{'cores':>8}")
 
-    small, other = measured(ours("simple", 10_000, repeats=21), theirs(options.peers, "starsim", 10_000))
+    small, other = measured(ours("simple", 10_000, 1, repeats=21), theirs(options.peers, "starsim", 10_000))
     lead = other["total_seconds"] / small["total_seconds"]
     ratios = [
         Ratio("simple against starsim, 10000, with set-up", lead, least=30),
