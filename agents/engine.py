@@ -98,7 +98,7 @@ class Engine:
         counts = whole_numbers(start.people.T, self.key("population")).T.copy()
         self._make_room(int(counts.sum()))
         demography.populate(self.people, counts, self.now, self.steps_per_year, self.key("birthdays"))
-        self.threads.suit(self.slots)
+        self.threads.people = self.slots
         self._start_infections(start, counts)
         self._learn_status()
         self.people.changed.fill(0)
@@ -115,7 +115,7 @@ class Engine:
 
         `welcome` is given the slots of the step's newcomers, before they can be exposed.
         """
-        self.threads.suit(self.slots)
+        self.threads.people = self.slots
         self._learn_status()
         self.settle_changes()
         infected_at_birth = self._arrive(welcome)

@@ -42,17 +42,18 @@ class Threads:
     each position from `start` to `stop`, and returns how many it wrote.
     """
 
-    def __init__(self, most: int, count: int = 1) -> None:
-        self.most, self.count = most, count
+    def __init__(self, most: int, people: int = 0) -> None:
+        self.most, self.people = most, people
         self._scratch: dict[Scanner, np.ndarray] = {}
         self._by_layer: list[Threads] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Threads, (self.most, self.count)
+        return Threads, (self.most, self.people)
 
-    def suit(self, people: int) -> None:
-        """Use all the threads, or only one, as suits a population of this size."""
-        self.count = self.most if people >= _FEWEST_PEOPLE else 1
+    @property
+    def count(self) -> int:
+        """All the threads, or only one, as suits a population of `people`."""
+        return self.most if self.people >= _FEWEST_PEOPLE else 1
 
     def each(self, task: Callable[[int], Result], tasks: int) -> Iterable[Result]:
         """Give `task(0)`, `task(1)` and so on. Later tasks go on while the caller uses earlier results."""
@@ -64,7 +65,7 @@ class Threads:
         """Do a task for every layer at once. Each is lent these threads, with scratch space of its own."""
         if len(layers) < 2 or self.count == 1:
             return [task(layer, self) for layer in layers]
-        self._by_layer += [Threads(self.most, self.count) for _ in layers[len(self._by_layer) :]]
+        self._by_layer += [Threads(self.most, self.people) for _ in layers[len(self._by_layer) :]]
         return list(self.each(lambda index: task(layers[index], self._by_layer[index]), len(layers)))
 
     def scan(self, scanner: Scanner, size: int, dtype: np.dtype, *arguments: Any) -> np.ndarray:

@@ -82,7 +82,7 @@ def lines(
                 colour, dashes = _colour(index), _DASHES[index // len(PALETTE) % len(_DASHES)]
                 marker = "o" if len(rows) == 1 else ""
                 (line,) = axes.plot(rows[x], rows[y], color=colour, ls=dashes, lw=1.8, marker=marker)
-                if band:
+                if band and table[band[0]].notna().any():  # one replicate has no interval
                     low, high = (rows[end].astype(float) for end in band)
                     axes.fill_between(rows[x], low, high, color=colour, alpha=0.18, lw=0)
                 if series:

@@ -177,7 +177,7 @@ class Results:
             x="year",
             y=measure,
             series=by,
-            band=("low", "high") if table["low"].notna().any() else None,
+            band=("low", "high"),
             observed=points[points["year"].isin(table["year"])],
         )
 

@@ -33,6 +33,9 @@ LABELS = tuple(_LABELS)
 _TESTED = ["tested", "sample size"]
 _MEASURE_OF = {key(heading): name for name, more in _HEADINGS.items() for heading in (name, *more)}
 _KNOWN = columns.KNOWN | {*_MEASURE_OF, *map(key, _TESTED)}
+# Headings that may go unread without a warning.
+_BESIDE_ADJUSTED = columns.KNOWN | {"low", "high"}
+_NOT_COUNTS = columns.KNOWN - {*map(key, [*columns.ADJUSTED, *columns.COUNT])}
 _AGES = re.compile(r"([0-9]{1,3})(?:\.0)?\s*(?:(?:[-\u2013]|to)\s*([0-9]{1,3})|(\+))?")
 
 Kind = tuple[str, str, str, int]  # race, group, sex and age
@@ -126,22 +129,14 @@ def _long_cells(
         homes = {measure: at} if measure else homes
     used |= {*homes.values(), *([] if tested is None else [tested])}
     if not (measure or column):
-        _warn_of_unread_figures(table, used, is_adjusted=adjusted in used)
+        for at in columns.unread_figures(table, used, _BESIDE_ADJUSTED if adjusted in used else _NOT_COUNTS):
+            table.warn(f"the column {quote(table.headings[at])} is not a known measure, so it was left out.")
     cells = (
         cell
         for name, at in homes.items()
         for cell in _cells(table, name, [(*row, at) for row in rows], tested, blanks=len(homes) > 1)
     )
     return cells, used
-
-
-def _warn_of_unread_figures(table: Table, used: set[int], *, is_adjusted: bool) -> None:
-    counts = set(map(key, [*columns.ADJUSTED, *columns.COUNT]))
-    superseded = counts | {"low", "high"} if is_adjusted else set()
-    unread = columns.unread_figures(table, used)
-    for at in table.with_figures(used):
-        if (heading := key(table.headings[at])) not in superseded and (at in unread or heading in counts):
-            table.warn(f"the column {quote(table.headings[at])} is not a known measure, so it was left out.")
 
 
 def _cells(

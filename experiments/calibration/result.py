@@ -66,7 +66,7 @@ class Calibration:
             x="year",
             y=measure,
             panels="series" if naming else None,
-            band=("low", "high") if table["low"].notna().any() else None,
+            band=("low", "high"),
             observed=table.assign(**{measure: table["observed"]}),
         )
 

@@ -109,8 +109,7 @@ class Comparison:
             raise InputError(f"There is no yearly effect called '{measure}'. {suggest(measure, _OUTCOMES)}")
         yearly, title = self.by("year"), f"change_in_{measure}"
         yearly = yearly[yearly["measure"] == measure].rename(columns={"difference": title})
-        band = ("low", "high") if yearly["low"].notna().any() else None
-        return charts.lines(yearly, x="year", y=title, series="scenario", band=band)
+        return charts.lines(yearly, x="year", y=title, series="scenario", band=("low", "high"))
 
     @cached_property
     def efficiency(self) -> pd.DataFrame:

@@ -123,12 +123,12 @@ def count_column(table: Table, name: str | None, taken: Collection[int], *, adju
     return numeric[0]
 
 
-def unread_figures(table: Table, used: Collection[int]) -> list[int]:
-    """Return the columns of a wide table that hold numbers, but are neither used, a label nor a total."""
+def unread_figures(table: Table, used: Collection[int], known: Collection[str] = KNOWN) -> list[int]:
+    """Return the columns that hold numbers, but are neither used, `known` by their heading nor a total."""
     return [
         column
         for column in table.with_figures(used)
-        if key(heading := table.headings[column]) not in KNOWN and not _is_sum(heading)
+        if key(heading := table.headings[column]) not in known and not _is_sum(heading)
     ]
 
 
