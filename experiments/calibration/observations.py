@@ -114,7 +114,7 @@ def _long_cells(
     tested = table.find(_TESTED, "the number tested")
     wanted = [] if column else [measure] if measure else list(_HEADINGS)
     homes = {name: at for name in wanted if (at := table.find([name, *_HEADINGS[name]], name)) is not None}
-    adjusted = table.find(columns.ADJUSTED, "the adjusted counts")
+    adjusted = table.find(columns.ADJUSTED, "the adjusted counts") if "new_aids_cases" in wanted else None
     if adjusted is not None and "new_aids_cases" in homes:
         homes["new_aids_cases"] = adjusted
     if not homes:

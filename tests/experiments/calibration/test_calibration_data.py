@@ -47,6 +47,10 @@ def test_each_layout_gives_the_same_targets(read, text):
     ]
 
 
+def test_a_named_column_settles_two_of_adjusted_counts(read):
+    assert read("year,adjusted,adjusted cases\n1982,3,5\n", column="adjusted cases").observed.tolist() == [5]
+
+
 @pytest.mark.parametrize("heading", ["adjusted", "reported", "visits"])
 def test_no_column_of_counts_is_dropped_in_silence(read, heading):
     with pytest.warns(InputWarning, match=f"'{heading}'.* left out"):
