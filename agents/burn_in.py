@@ -46,6 +46,8 @@ def _go_back_a_year(engine: Engine) -> None:
     cases, log = people.cases[: engine.with_hiv], engine.log.used
     ticks = [people.rows[: engine.slots, BORN], cases["infected"], cases["aids"]]
     ticks += [log[name] for name in ("infected", "aids", "born")]
+    ticks += [people.courses[name][: engine.with_hiv] for name in ("diagnosed", "started")]
+    ticks += [engine.prep[name][: engine.slots] for name in ("since", "tested", "indicated")]
     by_birth = [people.by_cohort]
     for network in engine.networks:
         ticks += [network.ties.due[: network.size], network.details["start"]]

@@ -69,6 +69,7 @@ allocating_kernel = _compiler(_nrt=True, cache=True, nogil=True)
 
 # Arithmetic on narrow or unsigned numbers, and literal arguments, need this where Python would need nothing.
 wide = cast("Callable[[Any], int]", np.int64)
+real = cast("Callable[[Any], float]", np.float64)
 unsigned = cast("Callable[[Any], int]", np.uint64)  # as an index, it spares the test for a negative one
 
 WORD, WORD_SHIFT = 64, 6  # the bits in a word, and their logarithm to base 2

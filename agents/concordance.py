@@ -69,10 +69,15 @@ def _mature(state: State, network: Network, kind: int, prevalence: float) -> flo
     people, parameters, layer = state.people, state.parameters, network.layer
     disease, slots = parameters.disease, people.cases["slot"][: state.with_hiv]
     cells = cells_of(people, slots)
+    onsets = disease.onsets.searchsorted(cells[0] * np.int64(state.steps_per_year), side="right") - 1
     before_aids, with_aids = (
         np.exp(-disease.hazard_before[curve + 1 : curve + AGES * state.steps_per_year]).sum() + 0.5
-        for curve in (int(np.median(disease.curve_of[clock, -1][cells])) for clock in (TO_AIDS, TO_DEATH))
+        for curve in (
+            int(np.median(disease.curve_of[clock, -1, onsets, *cells])) for clock in (TO_AIDS, TO_DEATH)
+        )
     )
+    if parameters.care and parameters.care.untreated:
+        before_aids, with_aids = parameters.care.untreated
     with_aids = min(with_aids, before_aids)
     stages = before_aids + (disease.late - 1) * disease.late_steps + disease.aids * with_aids
     by_pair = (layer.acts.number[:, None] * layer.acts.risk).sum(axis=2)

@@ -5,6 +5,7 @@ c x ceiling (`find_sources`), and only those are given a partner (`choose_partne
 chance risk / ceiling (`transmit`), which leaves infections at rate c x risk.
 """
 
+from math import inf, log1p
 from typing import NamedTuple
 
 import numpy as np
@@ -211,13 +212,19 @@ def choose_partners(step: OneOffStep, sources: np.ndarray) -> np.ndarray:
 def transmit(
     people: People, disease: Disease, acts: Acts, contacts: np.ndarray, partners: np.ndarray, now: int
 ) -> np.ndarray:
-    """Thinning: return the contacts that infect, those in which ceiling x U < the risk to their partner."""
+    """Thinning: return the contacts that infect, those in which ceiling x U < the risk to their partner.
+
+    With a Poisson number of acts in a contact, that risk is 1 - exp(-the acts expected to infect).
+    """
     out, found = np.empty(len(contacts), EXPOSURE), 0
     for index, contact in enumerate(contacts):
         partner, case = partners[index], people.cases[contact.case]
         if partner != NO_ONE:
             risk = exposure(people, disease, acts, contact.pair, contact.direction, case, partner, now)
             out[found].slot, out[found].source, out[found].route = partner, case.row, acts.route
-            out[found].margin = contact.threshold / risk
-            found += contact.threshold < risk
+            threshold = contact.threshold
+            if acts.are_several:
+                threshold = -log1p(-threshold) if threshold < 1 else inf
+            out[found].margin, out[found].began = threshold / risk, now
+            found += threshold < risk
     return out[:found]

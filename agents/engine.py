@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from hivmix.agents import demography, exposures, infections, layers, seeding, storage
+from hivmix.agents import care, continuum, demography, exposures, infections, layers, seeding, storage
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import FIRST_INFECTIONS, Entry, Parameters
 from hivmix.agents.partnerships import ENDS_WHEN_DUE, PARTNERSHIP, count_step
@@ -12,6 +12,7 @@ from hivmix.agents.people import (
     AGES,
     AIDS,
     DIAGNOSED,
+    DIAGNOSES,
     FREED,
     LIVING,
     NEVER,
@@ -49,8 +50,11 @@ class Engine(State):
         demography.populate(self.people, counts, self.now, self.steps_per_year, self.key("birthdays"))
         self.threads.people = self.slots
         self._seed(start, counts)
+        if self.parameters.care:
+            care.start(self, self.parameters.care)
         self.diagnose()
         self.people.changed.fill(0)
+        self.people.flows[DIAGNOSES] = 0
         self.disturbed = False
         layers.build(self)
         self.threads.forget()  # the start needs far more scratch space than a step
@@ -60,19 +64,27 @@ class Engine(State):
         self.threads.people = self.slots
         self.diagnose()
         self.settle_changes()
+        if self.parameters.care:
+            care.begin_step(self, self.parameters.care)
         infected_at_birth = self._arrive(watcher)
-        if self.parameters.clocks_differ:
+        if self.parameters.care:
+            care.provide_prep(self, self.parameters.care)
+        elif self.parameters.clocks_differ:
             infections.update_hazards(self.people, self.parameters.disease, self.now)
         self.infect(
             infected_at_birth
+            + exposures.in_breastfeeding(self)
             + exposures.in_partnerships(self)
             + exposures.in_one_off_contacts(self)
             + [exposures.from_outside(self, source) for source in self.parameters.outside]
         )
         self._progress_and_die(watcher)
         self.people.flows[STEPS_LIVED] += self.people.heads  # before moves: where the step's risks were met
+        care.count_step(self)
         self._move()
         self._age()
+        if self.parameters.care:
+            care.end_step(self, self.parameters.care)
         at_risk, self.disturbed = [network.size for network in self.networks], True
         layers.review(self)
         if self.parameters.entry and self.parameters.entry.at_both_ends:
@@ -86,7 +98,7 @@ class Engine(State):
             self.people = storage.with_strata(self.people, len(parameters.disease.status))
         if parameters.disease.effects.shape[1] and not len(self.people.covered):
             self.people = self.people._replace(covered=np.zeros(len(self.people.rows), np.uint32))
-        if parameters.disease is not before.disease:
+        if parameters.disease is not before.disease and not parameters.care:  # that has each step do it
             infections.update_hazards(self.people, parameters.disease, self.now)
         need_review = [
             network.follow(layer, self.people, self.now)
@@ -113,9 +125,11 @@ class Engine(State):
         if self.blocked:
             exposed = exposed[~self.blocked(self.traced(exposed))]
         log.reserve(len(exposed))
-        self.people = storage.with_room_for_cases(self.people, len(exposed))
-        disease = self.parameters.disease
+        disease, rules, first = self.parameters.disease, self.parameters.care, self.with_hiv
+        self.people = storage.with_room_for_cases(self.people, len(exposed), has_courses=bool(rules))
         log.size = infections.infect(self.people, disease, log.rows, log.size, exposed, self.now, key)
+        if rules:
+            care.begin_courses(self, rules, first)
         self.disturbed = True
 
     def introduce(self, slots: np.ndarray, route: int) -> None:
@@ -134,8 +148,17 @@ class Engine(State):
         """Bring diagnoses up to the share diagnosed. Doing so twice changes nothing."""
         aware = self.parameters.aware
         if aware is not None:
-            infections.diagnose(self.people, self.parameters.disease, aware, self.lasting_key("awareness"))
+            key = self.lasting_key("awareness")
+            infections.diagnose(self.people, self.parameters.disease, aware, self.now, key)
             self.disturbed = self.disturbed or self.parameters.diagnosis_ends_partnerships
+
+    def test(self, slots: np.ndarray) -> None:
+        """Test these people, between steps. Those with HIV learn of it, unless it is too soon to tell."""
+        window = self.parameters.care.course.window if self.parameters.care else 0.0
+        continuum.test(
+            self.people, self.parameters.disease, np.ascontiguousarray(slots, SLOT), window, self.now
+        )
+        self.disturbed = self.disturbed or len(slots) > 0
 
     def settle_changes(self) -> None:
         """End the partnerships that changes made between steps no longer allow."""
@@ -165,6 +188,13 @@ class Engine(State):
             self.people = people
             for network in self.networks:
                 network.make_room(people)
+        if self.parameters.prep and len(self.prep) < len(people.rows):
+            self.prep = storage.resized(self.prep, len(people.rows), keep=min(self.slots, len(self.prep)))
+
+    def _forget(self, newcomers: np.ndarray) -> None:
+        """Clear what PrEP knew of those who had these slots before."""
+        if self.parameters.prep:
+            self.prep[newcomers] = 0
 
     def _note_open_layers(self) -> None:
         is_open = np.zeros_like(self.people.layers_soon)
@@ -224,6 +254,7 @@ class Engine(State):
             children = np.empty_like(mothers)
             families = births.children, births.family_of
             demography.give_birth(self.people, mothers, children, *families, self.now, self.key("children"))
+            self._forget(children)
             newcomers.append(children)
         if watcher:
             watcher.on_entry(np.concatenate(newcomers))
@@ -238,14 +269,18 @@ class Engine(State):
         self._make_room(len(entrants))
         born = self.now - entry.age * self.steps_per_year
         demography.enter(self.people, entrants, entry.mix, born, self.key(f"{when}entry"))
+        self._forget(entrants)
         return entrants
 
     def _progress_and_die(self, watcher: Watcher | None) -> None:
         people, disease = self.people, self.parameters.disease
         freed_before = int(people.sizes[FREED]) if watcher else 0
-        due = self.threads.scan(infections.due_to_progress, self.with_hiv, SLOT, people.cases, disease)
+        clocks = self.with_hiv if disease.has_clocks else 0
+        due = self.threads.scan(infections.due_to_progress, clocks, SLOT, people.cases, disease)
         if len(due):
             infections.progress(people, disease, self.log.rows, due, self.now, self.lasting_key("clocks"))
+        if self.parameters.care:
+            care.progress(self, self.parameters.care)
         self.remove(sample(people, self.threads, self.parameters.deaths, self.key("deaths")))
         if watcher:
             watcher.on_death(people.freed[freed_before : people.sizes[FREED]])

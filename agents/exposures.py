@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from hivmix.agents import contacts, transmission
+from hivmix.agents import contacts, transmission, vertical
 from hivmix.agents.habits import thinned
 from hivmix.agents.infections import EXPOSURE, NO_SOURCE
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import Births, Layer, Outside
-from hivmix.agents.people import NEGATIVE, cells_of
+from hivmix.agents.people import IDS_PER_GENERATION, NEGATIVE, SLOT, cells_of, ids_of
+from hivmix.agents.prep import risk_left
 from hivmix.agents.rng import stochastic_round, uniforms
 from hivmix.agents.sampling import NO_ONE, pick, sample
 from hivmix.agents.state import State
-from hivmix.agents.threads import Threads
+from hivmix.agents.threads import Threads, joined
 
 
 def without_source(slots: np.ndarray, route: int) -> np.ndarray:
@@ -73,11 +74,40 @@ def in_one_off_contacts(state: State) -> list[np.ndarray]:
 
 
 def at_birth(state: State, births: Births, mothers: np.ndarray, children: np.ndarray) -> np.ndarray:
-    """Return the exposures of these mothers' children."""
-    people, disease = state.people, state.parameters.disease
-    out = np.empty(len(mothers), EXPOSURE)
-    key = state.key("mother to child")
-    return out[: transmission.at_birth(people, disease, births.mother_to_child, mothers, children, key, out)]
+    """Return the exposures of these mothers' children, and note who will be breastfed."""
+    people, care, cells = state.people, state.parameters.care, cells_of(state.people, mothers)
+    risks = births.mother_to_child[cells]
+    if care:
+        setting = people, state.parameters.disease, care.course, care.vertical
+        vertical.risks_at_birth(*setting, mothers, state.now, risks)
+    if care and care.vertical.nursing:
+        share = care.course.rates["breastfed"][care.course.type_of[cells], 0]
+        is_breastfed = uniforms(state.key("breastfed"), mothers) < share
+        pairs = np.column_stack([ids_of(people, each[is_breastfed]) for each in (mothers, children)])
+        state.nursing = joined([state.nursing, pairs.ravel().view(vertical.NURSING)])
+    return _to_children(state, risks, mothers, children, uniforms(state.key("mother to child"), mothers))
+
+
+def in_breastfeeding(state: State) -> list[np.ndarray]:
+    """Return the exposures of the children who are breastfed."""
+    if not (len(state.nursing) and (care := state.parameters.care)):
+        return []
+    risks, setting = np.empty(len(state.nursing)), (state.people, state.parameters.disease, care.course)
+    state.nursing = state.nursing[: vertical.nurse(*setting, care.vertical, state.nursing, state.now, risks)]
+    at_risk = np.flatnonzero(risks[: len(state.nursing)])
+    mothers, children = (
+        (state.nursing[name][at_risk] % IDS_PER_GENERATION).astype(SLOT) for name in ("mother", "child")
+    )
+    return [
+        _to_children(state, risks[at_risk], mothers, children, uniforms(state.key("breast milk"), children))
+    ]
+
+
+def _to_children(
+    state: State, risks: np.ndarray, mothers: np.ndarray, children: np.ndarray, draws: np.ndarray
+) -> np.ndarray:
+    out, setting = np.empty(len(mothers), EXPOSURE), (state.people, state.parameters.disease)
+    return out[: transmission.to_children(*setting, risks, mothers, children, draws, out)]
 
 
 def from_outside(state: State, source: Outside) -> np.ndarray:
@@ -95,11 +125,17 @@ def from_outside(state: State, source: Outside) -> np.ndarray:
         weights = source.by_cell * people.heads * (disease.status == NEGATIVE)
         chance = np.minimum(ceiling * source.count * weights / (weights.sum() or 1), people.heads)
         slots = distinct_people(state, chance, source.name)
-    if not len(people.covered):
+    prep = (
+        state.parameters.prep
+        if state.parameters.prep and source.route in state.parameters.prep.routes
+        else None
+    )
+    if not (len(people.covered) or prep):
         return without_source(slots, source.route)
 
     factors = np.empty(len(slots))
     transmission.factors_from_outside(people, disease, source.route, slots, factors)
+    factors *= risk_left(state, prep, slots) if prep else 1
     cells = cells_of(people, slots)
     if source.count is None:
         kept = _raised(source.by_cell[cells], factors) / chance[cells]

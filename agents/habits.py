@@ -1,21 +1,100 @@
-"""What makes one couple's risk less than that of others like them: other partners, and habits of protection.
+"""What sets one couple's risk apart from that of others like them.
 
-Both are applied by thinning. An exposure is first found as if neither lowered the risk, and then kept if
-its `margin` is below their factor. So they cost nothing but a look at those who would have been infected.
+That is their other partners, their habits of protection, disclosure, and PrEP. All are applied by thinning.
+An exposure is first found as if none lowered the risk, and then kept if its `margin` is below their factor.
+So they cost nothing but a look at those who would have been infected.
 """
 
 import numpy as np
 
-from hivmix.agents.parameters import Habits, LastingLayer, Layer
-from hivmix.agents.people import cells_of, ids_of
-from hivmix.agents.rng import uniforms
+from hivmix.agents.compiling import inline, kernel, wide
+from hivmix.agents.courses import UNAWARE
+from hivmix.agents.parameters import Disease, Habits, LastingLayer, Layer
+from hivmix.agents.people import NEGATIVE, SLOT, STRATUM, People, cell_of, id_of
+from hivmix.agents.prep import risk_left
+from hivmix.agents.prep_records import USER
+from hivmix.agents.rng import bits, uniform
 from hivmix.agents.state import State
+
+_DISCLOSURE = -1  # the counter that gives a further key
+
+
+@inline
+def has_told(
+    people: People, disease: Disease, habits: Habits, teller: int, other: int, began: int, key: int
+) -> bool:
+    """Tell whether one partner has disclosed HIV: on being diagnosed, or when they met if that was later."""
+    if not habits.discloses or disease.status[people.rows[teller, STRATUM]] == NEGATIVE:
+        return False
+    course, cell = people.courses[people.case_of[teller]], cell_of(people, teller)
+    share = habits.tells_current[cell] if began < course.diagnosed else habits.tells_new[cell]
+    draw = uniform(bits(bits(key, _DISCLOSURE), id_of(people, teller)), id_of(people, other))
+    return course.care != UNAWARE and draw < share
+
+
+@inline
+def _own_use(habits: Habits, cell: tuple[int, int], rank: float, is_told: bool) -> float:
+    if rank < habits.always[cell]:
+        return 1.0
+    if rank > 1 - habits.never[cell]:
+        return 0.0
+    return habits.use_once_told if is_told and habits.use_once_told >= 0 else habits.use[cell]
+
+
+@inline
+def conduct(
+    people: People, habits: Habits, prep: np.ndarray, a: int, b: int, is_told: bool, key: int
+) -> tuple[float, float]:
+    """Threshold model of habit: return the factor on a couple's acts, and the share that they protect.
+
+        use = 1 if U < always,    0 if U > 1 - never,    and otherwise the usual share
+
+    U belongs to the couple or to the person, for life and in every layer. The more careful partner decides.
+    """
+    rank_a = rank_b = 0.5
+    if habits.has_classes:
+        rank_a, rank_b = uniform(key, id_of(people, a)), uniform(key, id_of(people, b))
+        if habits.of_couple:
+            rank_a = rank_b = uniform(~key, int((rank_a + rank_b) * 2**51))
+    use_a = _own_use(habits, cell_of(people, a), rank_a, is_told)
+    use = max(use_a, _own_use(habits, cell_of(people, b), rank_b, is_told))
+    acts = habits.acts_once_told if is_told else 1.0
+    if habits.compensates and (prep[a].state >= USER or prep[b].state >= USER):
+        return acts * habits.acts_on_prep, use * habits.use_on_prep
+    return acts, use
+
+
+@kernel
+def _conduct_of_all(
+    people: People,
+    disease: Disease,
+    habits: Habits,
+    prep: np.ndarray,
+    couples: np.ndarray,
+    began: np.ndarray,
+    key: int,
+    out: np.ndarray,
+) -> None:
+    for index in range(len(couples)):
+        a, b, start = wide(couples[index, 0]), wide(couples[index, 1]), wide(began[index])
+        is_told = has_told(people, disease, habits, a, b, start, key)
+        is_told |= has_told(people, disease, habits, b, a, start, key)
+        out[0, index], out[1, index] = conduct(people, habits, prep, a, b, is_told, key)
+
+
+def conduct_of(state: State, habits: Habits, couples: np.ndarray, began: np.ndarray | int) -> np.ndarray:
+    """Do as `conduct` does, for these couples, whose partnerships began at these ticks."""
+    out, starts = np.empty((2, len(couples))), np.empty(len(couples), np.uint16)
+    starts[:] = began
+    setting = state.people, state.parameters.disease, habits, state.prep
+    _conduct_of_all(*setting, np.ascontiguousarray(couples, SLOT), starts, state.lasting_key("habits"), out)
+    return out
 
 
 def thinned(state: State, layer: Layer, exposures: np.ndarray) -> np.ndarray:
-    """Return the exposures that still infect, given coital dilution and habits of protection.
+    """Return the exposures that still infect.
 
-    factor = (the busier partner's degree)^-dilution x (1 - efficacy x the couple's use)
+    factor = (the busier partner's degree)^-dilution x acts x (1 - efficacy x use) x what PrEP leaves
     """
     is_diluted = isinstance(layer, LastingLayer) and layer.dilution > 0
     if not len(exposures) or not (is_diluted or layer.habits):
@@ -25,7 +104,11 @@ def thinned(state: State, layer: Layer, exposures: np.ndarray) -> np.ndarray:
     if isinstance(layer, LastingLayer):
         factor *= dilution_of(state, layer, couples)
     if layer.habits:
-        factor *= 1 - layer.habits.efficacy * use_of(state, layer.habits, couples)
+        acts, use = conduct_of(state, layer.habits, couples, exposures["began"])
+        factor *= acts / layer.habits.most_acts * (1 - layer.habits.efficacy * use)
+    prep = state.parameters.prep
+    if prep and layer.acts.route in prep.routes:
+        factor *= risk_left(state, prep, exposures["slot"])
     return exposures[exposures["margin"] < factor]
 
 
@@ -35,20 +118,3 @@ def dilution_of(state: State, layer: LastingLayer, couples: np.ndarray) -> np.nd
     for index in layer.diluted_by:
         degree += state.networks[index].degree(couples)
     return degree.max(axis=1, initial=1) ** -layer.dilution
-
-
-def use_of(state: State, habits: Habits, couples: np.ndarray) -> np.ndarray:
-    """Threshold model of habit: return the share of each couple's acts that are protected.
-
-        use = 1 if U < always,    0 if U > 1 - never,    and otherwise the usual share
-
-    U belongs to the couple or to the person, for life and in every layer. The more careful partner decides.
-    """
-    people, key = state.people, state.lasting_key("habits")
-    ids = ids_of(people, couples)
-    ranks = uniforms(key, ids.ravel()).reshape(ids.shape)
-    if habits.of_couple:
-        ranks = uniforms(~key, (ranks.sum(axis=1) * 2**51).astype(np.int64))[:, None]
-    cells = cells_of(people, couples)
-    own_use = np.where(ranks > 1 - habits.never[cells], 0, habits.use[cells])
-    return np.where(ranks < habits.always[cells], 1, own_use).max(axis=1)

@@ -11,13 +11,14 @@ by treatment or by the calendar, is then exact.
 import numpy as np
 
 from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, inline, kernel, prefetch, unsigned, wide
+from hivmix.agents.courses import AWARE, ON_ART, UNAWARE, care_of, note_diagnosis
 from hivmix.agents.parameters import CLOCKS, FIRST_INFECTIONS, MOTHER_TO_CHILD, TO_AIDS, TO_DEATH, Disease
 from hivmix.agents.people import (
     AIDS,
     AIDS_DEATHS,
     BORN,
     CASES,
-    DIAGNOSED,
+    DIAGNOSES,
     INFECTIONS,
     NEGATIVE,
     NEVER,
@@ -47,7 +48,9 @@ INFECTION = np.dtype(
         ("stratum", np.uint16),  # when infected
         ("route", np.uint16),
         ("source_stratum", np.uint16),  # at transmission, if there is a source
+        ("set_point", np.uint16),  # in `SET_POINT_UNIT`s, if the scenario has viral load
         ("source_stage", np.uint8),
+        ("source_care", np.uint8),
         ("generation", np.uint8),
         ("died_of_aids", np.bool_),
     ]
@@ -67,7 +70,8 @@ EXPOSURE = np.dtype(
     [
         ("slot", np.int32),
         ("source", np.int32),
-        ("route", np.int32),
+        ("route", np.int16),
+        ("began", np.uint16),  # the tick at which the two met
         ("margin", np.float32),  # it infects if all further factors on its risk come to more than this
     ]
 )
@@ -75,18 +79,27 @@ NO_SOURCE = -1
 
 
 @inline
-def _update_hazard(people: People, disease: Disease, case: np.record, now: int) -> None:
-    """Proportional hazards: give a case the curve of their cell and era, and their programmes' ratio."""
+def programme_ratio(people: People, disease: Disease, clock: int, slot: int) -> float:
+    """Proportional hazards: return the product of a person's programmes' factors on a clock."""
+    ratio = 1.0
+    for programme in range(disease.clock_effects.shape[1]):
+        if people.covered[slot] >> programme & 1:
+            ratio *= disease.clock_effects[clock, programme]
+    return ratio
+
+
+@inline
+def update_hazard(people: People, disease: Disease, case: np.record, now: int) -> None:
+    """Give a case the curve of their cell, era and age at infection, and their programmes' ratio."""
     clock, began = (TO_AIDS, case.infected) if case.aids == NEVER else (TO_DEATH, case.aids)
-    era = len(disease.eras) - 1
+    era, onset = len(disease.eras) - 1, len(disease.onsets) - 1
     while disease.eras[era] > began:
         era -= 1
+    while onset and disease.onsets[onset] > wide(case.infected) - wide(people.rows[case.slot, BORN]):
+        onset -= 1
     age, stratum = cell_of(people, case.slot)
-    case.position = disease.curve_of[clock, era, age, stratum] + now - wide(began)
-    case.hazard_ratio = 1.0
-    for programme in range(disease.clock_effects.shape[1]):
-        if people.covered[case.slot] >> programme & 1:
-            case.hazard_ratio *= disease.clock_effects[clock, programme]
+    case.position = disease.curve_of[clock, era, onset, age, stratum] + now - wide(began)
+    case.hazard_ratio = programme_ratio(people, disease, clock, wide(case.slot))
 
 
 @inline
@@ -103,25 +116,39 @@ def close_case(people: People, log: np.ndarray, index: int, now: int) -> None:
     people.sizes[WITH_HIV] -= 1
     people.cases[index] = people.cases[people.sizes[WITH_HIV]]
     people.case_of[people.cases[index].slot] = index
+    if len(people.courses):
+        people.courses[index] = people.courses[people.sizes[WITH_HIV]]
 
 
 @inline
-def _source_of(
-    people: People, disease: Disease, log: np.ndarray, exposure: np.record, now: int, key: int
-) -> tuple[int, int]:
-    """Return the stratum and stage of an exposure's source. AIDS that begins in mid-step shows in both."""
+def _note_source(
+    people: People,
+    disease: Disease,
+    log: np.ndarray,
+    exposure: np.record,
+    now: int,
+    key: int,
+    entry: np.record,
+) -> None:
+    """Enter the stratum, stage and care of an exposure's source. They show AIDS that begins in mid-step."""
     if exposure.source == NO_SOURCE:
-        return 0, 0
-    case = people.cases[people.case_of[log[exposure.source].slot]]
+        entry.source_stratum, entry.source_stage, entry.source_care = 0, 0, 0
+        return
+    index = wide(people.case_of[log[exposure.source].slot])
+    case, care = people.cases[index], care_of(people, disease, index)
     draw = uniform(bits(bits(key, -now), -1), pair_counter(case.slot, exposure.slot))
     stage = stage_at_transmission(disease, case, now, exposure.route != MOTHER_TO_CHILD, draw)
-    stratum = people.rows[case.slot, STRATUM]
-    return wide(disease.with_status[AIDS, stratum] if stage == AIDS_STAGE else stratum), stage
+    stratum, has_aids = people.rows[case.slot, STRATUM], stage == AIDS_STAGE
+    entry.source_stratum, entry.source_stage = (
+        disease.with_status[AIDS, stratum] if has_aids else stratum,
+        stage,
+    )
+    entry.source_care = AWARE if has_aids and care == UNAWARE and not disease.has_continuum else care
 
 
 @inline
 def _expect_sources(people: People, log: np.ndarray, exposures: np.ndarray, coming: np.ndarray) -> None:
-    """Start loading what `_source_of` will read. Each look-up needs the one before, so each has its turn."""
+    """Start loading what `_note_source` will read. Each look-up needs the one before, so they take turns."""
     last = len(coming) - 1
     prefetch(log, max(exposures[coming[min(LOOK_AHEAD, last)]].source, 0))
     later = log[max(exposures[coming[min(LOOK_AHEAD // 2, last)]].source, 0)].slot
@@ -146,7 +173,7 @@ def trace(
         entry = out[index]
         entry.born, entry.stratum = people.rows[exposure.slot, BORN], people.rows[exposure.slot, STRATUM]
         entry.source, entry.route, entry.infected = exposure.source, exposure.route, now
-        entry.source_stratum, entry.source_stage = _source_of(people, disease, log, exposure, now, key)
+        _note_source(people, disease, log, exposure, now, key, entry)
 
 
 @allocating_kernel
@@ -176,7 +203,7 @@ def infect(
         entry = log[size]
         entry.slot, entry.generation, entry.born = slot, people.generation[slot], people.rows[slot, BORN]
         entry.stratum, entry.source, entry.route = stratum, exposure.source, exposure.route
-        entry.source_stratum, entry.source_stage = _source_of(people, disease, log, exposure, now, key)
+        _note_source(people, disease, log, exposure, now, key, entry)
         entry.infected, entry.aids, entry.died = now, NEVER, NEVER
 
         people.case_of[slot] = people.sizes[WITH_HIV]
@@ -184,7 +211,7 @@ def infect(
         case.slot, case.row = slot, size
         case.infected, case.aids = now, NEVER
         case.threshold = exponential(key, CLOCKS * id_of(people, slot) + TO_AIDS)
-        _update_hazard(people, disease, case, now)
+        update_hazard(people, disease, case, now)
         people.sizes[WITH_HIV] += 1
         size += 1
     return size
@@ -196,7 +223,7 @@ def update_hazards(people: People, disease: Disease, now: int) -> None:
     cases = people.sizes[WITH_HIV]
     for index in range(cases):
         prefetch(people.rows, people.cases[min(index + 2 * LOOK_AHEAD, cases - 1)].slot)
-        _update_hazard(people, disease, people.cases[index], now)
+        update_hazard(people, disease, people.cases[index], now)
 
 
 @kernel
@@ -211,14 +238,43 @@ def due_to_progress(cases: np.ndarray, disease: Disease, start: int, stop: int, 
     return found
 
 
+@inline
+def develop_aids(people: People, disease: Disease, log: np.ndarray, index: int, now: int, key: int) -> None:
+    """Give a case AIDS, and the threshold of its clock. Without a continuum, AIDS is a diagnosis."""
+    case = people.cases[index]
+    stratum = people.rows[case.slot, STRATUM]
+    case.aids = log[case.row].aids = now
+    people.sizes[WITH_AIDS] += 1
+    tally(people, CASES, case.slot)
+    if len(people.courses):
+        people.courses[index].delay = 0
+    if not disease.has_continuum and care_of(people, disease, index) == UNAWARE:
+        tally(people, DIAGNOSES, case.slot)
+        if len(people.courses):
+            people.courses[index].care, people.courses[index].diagnosed = AWARE, now + 1
+    reassign(people, case.slot, disease.with_status[AIDS, stratum])
+    case.threshold = exponential(key, CLOCKS * id_of(people, case.slot) + TO_DEATH)
+    update_hazard(people, disease, case, now)
+
+
+@inline
+def die_of_aids(people: People, log: np.ndarray, index: int, now: int) -> None:
+    """Remove a case who has died of AIDS. The last case takes their place."""
+    case = people.cases[index]
+    log[case.row].died_of_aids = True
+    tally(people, AIDS_DEATHS, case.slot)
+    reassign(people, case.slot, VACANT)
+    close_case(people, log, index, now)
+
+
 @kernel
 def progress(
     people: People, disease: Disease, log: np.ndarray, progressing: np.ndarray, now: int, key: int
 ) -> None:
     """Move these cases on to AIDS, or to death, or both.
 
-    AIDS draws a new threshold, which meets its first step of hazard at once. The last case takes the place
-    of each who dies, so the list is gone through backwards.
+    AIDS draws a new threshold, which meets its first step of hazard at once, unless they are on ART. The
+    last case takes the place of each who dies, so the list is gone through backwards.
     """
     for position in range(len(progressing) - 1, -1, -1):
         prefetch(people.cases, progressing[max(position - 2 * LOOK_AHEAD, 0)])
@@ -226,24 +282,17 @@ def progress(
         expect_visit(people, soon.slot)
         prefetch(log, soon.row)
 
-        case = people.cases[progressing[position]]
-        if case.aids == NEVER:
-            case.aids = log[case.row].aids = now
-            people.sizes[WITH_AIDS] += 1
-            tally(people, CASES, case.slot)
-            reassign(people, case.slot, disease.with_status[AIDS, people.rows[case.slot, STRATUM]])
-            case.threshold = exponential(key, CLOCKS * id_of(people, case.slot) + TO_DEATH)
-            _update_hazard(people, disease, case, now)
-            _accumulate_hazard(disease, case)
-        if case.threshold <= 0:
-            log[case.row].died_of_aids = True
-            tally(people, AIDS_DEATHS, case.slot)
-            reassign(people, case.slot, VACANT)
-            close_case(people, log, progressing[position], now)
+        index = wide(progressing[position])
+        if people.cases[index].aids == NEVER:
+            develop_aids(people, disease, log, index, now, key)
+            if not (len(people.courses) and people.courses[index].care >= ON_ART):
+                _accumulate_hazard(disease, people.cases[index])
+        if people.cases[index].threshold <= 0:
+            die_of_aids(people, log, index, now)
 
 
 @kernel
-def diagnose(people: People, disease: Disease, aware: np.ndarray, key: int) -> None:
+def diagnose(people: People, disease: Disease, aware: np.ndarray, now: int, key: int) -> None:
     """Threshold model of diagnosis: diagnose each case whose U < the share diagnosed in their cell.
 
     U is a person's readiness to be tested, and is theirs for life.
@@ -254,4 +303,4 @@ def diagnose(people: People, disease: Disease, aware: np.ndarray, key: int) -> N
         slot = people.cases[index].slot
         age, stratum = cell_of(people, slot)
         if disease.status[stratum] == UNDIAGNOSED and uniform(key, id_of(people, slot)) < aware[age, stratum]:
-            reassign(people, slot, disease.with_status[DIAGNOSED, stratum])
+            note_diagnosis(people, disease, index, now)

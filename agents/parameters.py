@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivmix.agents.care_parameters import Care, Prep
+
 TO_AIDS, TO_DEATH, CLOCKS = range(3)  # the two waiting times of the natural history
 TO_SECOND, TO_FIRST = 0, 1  # the two directions of an act
 FIRST_INFECTIONS, MOTHER_TO_CHILD = 0, 1  # routes: seed infections, births, then layers and imports
@@ -97,6 +99,7 @@ class Acts(NamedTuple):
     route: int
     most_by_source: float  # ceilings on the multipliers, so that most draws need no look at anyone
     most_by_others: float
+    are_several: bool = False  # whether a one-off contact has a Poisson number of acts, and not just one
 
 
 class Disease(NamedTuple):
@@ -104,7 +107,8 @@ class Disease(NamedTuple):
 
     status: np.ndarray  # [stratum]
     with_status: np.ndarray  # [status, stratum]: the same stratum with that status
-    curve_of: np.ndarray  # [clock, era, cell]: where its curve begins in `hazard_before`
+    curve_of: np.ndarray  # [clock, era, onset, cell]: where its curve begins in `hazard_before`
+    onsets: np.ndarray  # the age, in steps, at which each band of ages at infection begins
     eras: np.ndarray  # the tick at which each era of infection or diagnosis begins
     hazard_before: np.ndarray  # curves end to end, each cumulative by steps since the clock started
     infectiousness: np.ndarray  # [cell]
@@ -120,17 +124,30 @@ class Disease(NamedTuple):
     aids: float
     half_step: float  # 0.5 if infections and the ends of stages count as falling in mid-step, or else 0
     first_tick: int
+    has_clocks: bool
+    has_continuum: bool  # if so, programmes' ART acts through it
+    with_art: int  # a bit for each programme that provides it
+    with_prep: int
 
 
-@dataclass(frozen=True)
-class Habits:
-    """Protection that is used always, sometimes or never, for as long as a couple or a person lasts."""
+class Habits(NamedTuple):
+    """Protection that is used always, sometimes or never, and what disclosure and PrEP do to a couple."""
 
-    always: np.ndarray  # [cell]: shares
+    always: np.ndarray  # [cell]: shares, for as long as a couple or a person lasts
     never: np.ndarray
     use: np.ndarray  # [cell]: the share of acts that the rest protect
     efficacy: float
+    has_classes: bool  # whether anyone always or never uses it
     of_couple: bool
+    discloses: bool
+    tells_new: np.ndarray  # [cell]: the share of later partners whom the diagnosed tell
+    tells_current: np.ndarray  # and of those that they have at diagnosis
+    use_once_told: float  # negative if it stays as it was
+    acts_once_told: float
+    compensates: bool
+    use_on_prep: float  # factors, if either partner is on it
+    acts_on_prep: float
+    most_acts: float  # a ceiling on the factors on acts, by which exposures are first found
 
 
 @dataclass(frozen=True)
@@ -227,3 +244,9 @@ class Parameters:
     entry: Entry | None
     deaths: np.ndarray  # [cell]
     moves: tuple[Move, ...]
+    care: Care | None
+
+    @property
+    def prep(self) -> Prep | None:
+        """The scenario's PrEP, apart from that of any programme."""
+        return self.care.prep if self.care else None

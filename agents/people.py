@@ -34,7 +34,7 @@ STRATUM, BORN = 0, 1  # columns of `rows`
 USED, FREED, LIVING, WITH_HIV, WITH_AIDS = range(5)  # entries of `sizes`
 NEGATIVE, UNDIAGNOSED, DIAGNOSED, AIDS = range(4)
 ENTRIES, INFECTIONS, CASES, AIDS_DEATHS, OTHER_DEATHS_WITH_HIV, DEATHS_WITHOUT_HIV, STEPS_LIVED = range(7)
-FLOWS = 7
+DIAGNOSES, STEPS_ON_ART, STEPS_ON_PREP, FLOWS = range(7, 11)
 
 SLOT = np.dtype(np.int32)
 
@@ -46,6 +46,7 @@ class People(NamedTuple):
     generation: np.ndarray  # [slot]: how many people had the slot before
     case_of: np.ndarray  # [slot]: the index in `cases`, for those with HIV
     cases: np.ndarray  # the living people with HIV, with no gaps
+    courses: np.ndarray  # beside `cases`, or empty if the scenario has no use for them
     covered: np.ndarray  # [slot]: one bit for each programme; empty until one starts
     changed: np.ndarray  # a bit for each slot whose partnerships need a review
     eligible: np.ndarray  # [layer]: a bit for each slot that may be in the layer before the year is out
@@ -222,20 +223,21 @@ def recheck_eligible(people: People, start: int, stop: int, scratch: np.ndarray)
 
 
 @kernel
-def collect(people: People, status: np.ndarray, kind_of: np.ndarray, out: np.ndarray) -> None:
-    """Add to `out[measure, age, kind]` each flow, then the living, those with HIV and those with AIDS.
+def collect(people: People, stocks: np.ndarray, kind_of: np.ndarray, out: np.ndarray) -> None:
+    """Add to `out[measure, age, kind]` each flow, then the living, then these further stocks.
 
     The flows start again from zero.
     """
-    for age in range(AGES):
-        for stratum in range(len(status)):
-            kind, heads = kind_of[stratum], people.heads[age, stratum]
-            for flow in range(FLOWS):
-                out[flow, age, kind] += people.flows[flow, age, stratum]
-                people.flows[flow, age, stratum] = 0
-            out[FLOWS, age, kind] += heads
-            out[FLOWS + 1, age, kind] += heads if status[stratum] != NEGATIVE else 0
-            out[FLOWS + 2, age, kind] += heads if status[stratum] == AIDS else 0
+    for measure in range(len(out)):
+        for age in range(AGES):
+            for stratum, kind in enumerate(kind_of):
+                if measure < FLOWS:
+                    out[measure, age, kind] += people.flows[measure, age, stratum]
+                    people.flows[measure, age, stratum] = 0
+                elif measure == FLOWS:
+                    out[measure, age, kind] += people.heads[age, stratum]
+                else:
+                    out[measure, age, kind] += stocks[measure - FLOWS - 1, age, stratum]
 
 
 @kernel

@@ -18,7 +18,7 @@ def hazard_ahead(disease: Disease, case: np.record, steps: int) -> float:
 
 
 @inline
-def _part_of_infection(disease: Disease, case: np.record, now: int) -> tuple[float, float]:
+def part_of_infection(disease: Disease, case: np.record, now: int) -> tuple[float, float]:
     """Return `elapsed` and `span`: this step stands for `span` steps of an infection, from `elapsed` on.
 
     Counting from the first step of transmitting loses none of the acute stage, whatever the length of a step.
@@ -37,7 +37,7 @@ def stage_factor(disease: Disease, case: np.record, now: int) -> float:
 
     The late stage is known in advance, from the hazard that is left before the case's threshold.
     """
-    elapsed, span = _part_of_infection(disease, case, now)
+    elapsed, span = part_of_infection(disease, case, now)
     if case.aids != NEVER:
         factor = span * disease.aids
     else:
@@ -53,7 +53,7 @@ def stage_factor(disease: Disease, case: np.record, now: int) -> float:
 @inline
 def _time_in_stages(disease: Disease, case: np.record, now: int) -> tuple[float, float, float, float]:
     """Return how much of this step a case without AIDS spends in each stage."""
-    elapsed, span = _part_of_infection(disease, case, now)
+    elapsed, span = part_of_infection(disease, case, now)
     steps_to_aids = disease.late_steps + 1  # or more
     while steps_to_aids and case.threshold <= hazard_ahead(disease, case, steps_to_aids):
         steps_to_aids -= 1

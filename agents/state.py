@@ -9,8 +9,10 @@ from hivmix.agents import infections, storage
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import Parameters
 from hivmix.agents.people import AGES, LIVING, USED, WITH_HIV
+from hivmix.agents.prep_records import PREP
 from hivmix.agents.rng import key_for
 from hivmix.agents.threads import Threads
+from hivmix.agents.vertical import NURSING
 
 
 class State:
@@ -43,9 +45,14 @@ class State:
         self.log = storage.Table(infections.INFECTION)
         self.seed_infections = 0
         self.disturbed = False  # whether anyone has changed since partnerships were last reviewed
+        self.prep = np.zeros(0, PREP)  # [slot], if the scenario has PrEP
+        self.prep_coverage = np.zeros(0)  # [group], as asked for in the last step
+        self.nursing = np.zeros(0, NURSING)
+        self.origins: dict[tuple[int, int], np.ndarray] = {}  # where each target's groups set out from
+        self.standings: dict[int, Any] = {}  # by state of care: how its target was last met
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"people": storage.trimmed(self.people)}
+        return self.__dict__ | {"people": storage.trimmed(self.people), "prep": self.prep[: self.slots]}
 
     @property
     def slots(self) -> int:

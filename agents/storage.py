@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hivmix.agents.compiling import WORD
+from hivmix.agents.courses import COURSE
 from hivmix.agents.infections import CASE
 from hivmix.agents.people import AGES, FLOWS, FREED, SLOT, USED, WITH_AIDS, WITH_HIV, People
 
@@ -58,6 +59,7 @@ def empty_people(*, strata: int, layers: int, now: int, last_tick: int, steps_pe
         generation=np.zeros(0, np.uint8),
         case_of=np.zeros(0, np.int32),
         cases=np.zeros(0, CASE),
+        courses=np.zeros(0, COURSE),
         covered=np.zeros(0, np.uint32),
         changed=np.zeros(0, np.int64),
         eligible=np.zeros((layers, 0), np.int64),
@@ -88,19 +90,22 @@ def with_room_for(people: People, newcomers: int) -> People:
     )
 
 
-def with_room_for_cases(people: People, more: int) -> People:
+def with_room_for_cases(people: People, more: int, *, has_courses: bool) -> People:
     """Return the same people in arrays that can take this many more infections."""
     cases = int(people.sizes[WITH_HIV])
     if cases + more <= len(people.cases):
         return people
-    return people._replace(cases=resized(people.cases, _CASE_HEADROOM * (cases + more), keep=cases))
+    length = _CASE_HEADROOM * (cases + more)
+    courses = resized(people.courses, length, keep=cases) if has_courses else people.courses
+    return people._replace(cases=resized(people.cases, length, keep=cases), courses=courses)
 
 
 def trimmed(people: People) -> People:
     """Return views of the same people without the unused room, for saving."""
     by_slot = "rows", "generation", "case_of", "covered", "freed"
     views = {name: getattr(people, name)[: people.sizes[USED]] for name in by_slot}
-    return people._replace(cases=people.cases[: people.sizes[WITH_HIV]], **views)
+    views |= {name: getattr(people, name)[: people.sizes[WITH_HIV]] for name in ("cases", "courses")}
+    return people._replace(**views)
 
 
 def with_strata(people: People, strata: int) -> People:

@@ -17,8 +17,11 @@ _LATER, _SOON = 16, 8  # how many couples early a source's row is fetched, and t
 
 @inline
 def infectiousness(people: People, disease: Disease, case: np.record, now: int) -> float:
-    """Return the multiplier for a case's stage of infection, summed over the step, and their cofactors."""
-    return stage_factor(disease, case, now) * disease.infectiousness[cell_of(people, case.slot)]
+    """Return the multiplier for a case's stage, summed over the step, and their cofactors and course."""
+    factor = stage_factor(disease, case, now) * disease.infectiousness[cell_of(people, case.slot)]
+    return (
+        factor * people.courses[people.case_of[case.slot]].infectiousness if len(people.courses) else factor
+    )
 
 
 @inline
@@ -134,6 +137,7 @@ def within_partnerships(
         direction = TO_SECOND if ties.marks[index] & A_HAS_HIV else TO_FIRST
         candidate.source, candidate.slot = ties.members[index, direction], ties.members[index, 1 - direction]
         candidate.route = 2 * ties.details[index].pair + direction
+        candidate.began = ties.details[index].start
         candidate.margin = ties.weights[index] if len(ties.weights) else 1.0
 
     found = 0
@@ -152,29 +156,29 @@ def within_partnerships(
         draw = uniform(key, pair_counter(case.slot, target))
         if draw < -expm1(-expected):
             out[found].slot, out[found].source, out[found].route = target, case.row, acts.route
-            out[found].margin = -log1p(-draw) / expected
+            out[found].margin, out[found].began = -log1p(-draw) / expected, out[position].began
             found += 1
     return found
 
 
 @kernel
-def at_birth(
+def to_children(
     people: People,
     disease: Disease,
-    risk: np.ndarray,
+    risks: np.ndarray,
     mothers: np.ndarray,
     children: np.ndarray,
-    key: int,
+    draws: np.ndarray,
     out: np.ndarray,
 ) -> int:
-    """Bernoulli trials: find the children who get HIV, with chance risk[mother's cell] x programmes."""
+    """Bernoulli trials: find the children who get HIV from their mothers, with chance risk x programmes."""
     found = 0
     for index, mother in enumerate(mothers):
         if disease.status[people.rows[mother, STRATUM]] != NEGATIVE:
             child, case = children[index], people.cases[people.case_of[mother]]
             programmes = programme_effect(people, disease, MOTHER_TO_CHILD, mother, child)
             out[found].slot, out[found].source, out[found].route = child, case.row, MOTHER_TO_CHILD
-            found += uniform(key, mother) < risk[cell_of(people, mother)] * programmes
+            found += draws[index] < risks[index] * programmes
     return found
 
 

@@ -1,13 +1,12 @@
 """A layer's couples in detail: their turnover, roles, habits and triangles, and their HIV status."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from math import nan, sqrt
 
 import numpy as np
 from scipy.sparse import coo_array
 
-from hivmix.agents.habits import dilution_of, use_of
+from hivmix.agents.habits import conduct_of, dilution_of
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import Habits
 from hivmix.agents.partnerships import DISSOLVED, FORMED, MOVED_ON, STEPS_AT_RISK, UNDER_WAY
@@ -116,11 +115,12 @@ def dilution(simulation: Simulation, network: Network) -> Iterator[Figure]:
 
 def habits(simulation: Simulation, given: Habits | None, couples: np.ndarray) -> Iterator[Figure]:
     """Give the shares of these couples, or of their members, who always and who never protect their acts."""
-    if not given or not len(couples):
+    if not (given and given.has_classes and len(couples)):
         return
     if not given.of_couple:
         couples = np.unique(couples).repeat(2).reshape(-1, 2)
-    use = use_of(simulation.engine, replace(given, use=np.full_like(given.use, 0.5)), couples)
+    only_habit = given._replace(use=np.full_like(given.use, 0.5), discloses=False, compensates=False)
+    _, use = conduct_of(simulation.engine, only_habit, couples, 0)
     cells = simulation.cells_of(couples)
     always, never = given.always[cells].max(axis=1).mean(), given.never[cells].min(axis=1).mean()
     yield from share_of("share_always_protected", always, always, (use == 1).sum(), len(use))

@@ -94,7 +94,7 @@ class OneOffCheck(LayerCheck):
     def statistics(self) -> Iterator[Figure]:
         """Give the layer's figures. Habits are those of its people, paired at random."""
         yield from super().statistics()
-        if self._habits:
+        if self._habits and self._habits.has_classes:
             engine = self._simulation.engine
             slots = everyone_in(engine.people, engine.threads, self._demand.class_of > 0)
             slots = slots[uniforms(engine.key("diagnostics"), slots).argsort()][len(slots) % 2 :]

@@ -51,7 +51,7 @@ def _describe(plan: InterventionSpec, scenario: Scenario) -> str:
     coverage = _span(moment.number(plan.coverage) for moment in moments)
     until = f" to {plan.end}" if plan.end else ""
     parts = [f"from {first:g}{until}, for {coverage} of {_whom(plan.where)}"]
-    parts += _assumed([effects_of(plan, moment) for moment in moments])
+    parts += _assumed([effects_of(plan, spec, moment) for moment in moments])
     others = plan.model_dump(include=set(_OTHER_KEYS), exclude_defaults=True, warnings=False)
     parts += [f"{key} is {value}{_UNITS.get(key, '')}" for key, value in others.items()]
     if plan.risk_compensation:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivmix.agents.compiling import inline, kernel, wide
+from hivmix.agents.courses import UNAWARE
 from hivmix.agents.people import DIAGNOSED, SLOT, STRATUM, VACANT, People, cell_of, id_of
 from hivmix.agents.rng import uniform
 from hivmix.agents.storage import resized
@@ -98,7 +99,11 @@ def living_with_hiv(run: Run) -> np.ndarray:
 
 def know_their_status(run: Run, slots: np.ndarray) -> np.ndarray:
     """Tell whether each of these people knows that they have HIV."""
-    return run.strata.level["hiv"][run.engine.people.rows[slots, STRATUM]] >= DIAGNOSED
+    people = run.engine.people
+    knows = run.strata.level["hiv"][people.rows[slots, STRATUM]] >= DIAGNOSED
+    if len(people.courses):  # AIDS may then be undiagnosed
+        knows[knows] = people.courses["care"][people.case_of[slots[knows]]] != UNAWARE
+    return knows
 
 
 def may_join(run: Run, eligibility: Eligibility, slots: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ class ScenarioIntervention(Intervention):
         plan, now = self.plan, run.moment
         self.start = -inf if plan.start is None else plan.start
         self.end = inf if plan.end is None else plan.end
-        self.programme = Programme(run, effects_of(plan, now), self._phases())
+        self.programme = Programme(run, effects_of(plan, run.spec, now), self._phases())
         self._transfer = Transfer(run, plan.to) if plan.to else None
         self._eligibility: Eligibility | None = None
         self._interviewed = Enrolment(run)
@@ -90,7 +90,7 @@ class ScenarioIntervention(Intervention):
             return
         self.programme.cost_per_person = now.number(plan.cost_per_person)
         self.programme.cost_per_year = now.number(plan.cost_per_year)
-        self.programme._effects = effects_of(plan, now)
+        self.programme._effects = effects_of(plan, run.spec, now)
         self.enrolment.change(self._phases())
         if plan.dropout:
             leaving = self._recruitment().anyone(-expm1(-now.per_step(plan.dropout)), "leave")

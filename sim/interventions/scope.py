@@ -58,7 +58,9 @@ class Scope:
         if effect in ON_CLOCKS:
             clock = "aids" if effect == "progression" else "death"
             return (
-                "" if getattr(self.spec.clocks, clock) else f"the scenario has no clocks.{clock} to act on."
+                ""
+                if getattr(self.spec.clocks, clock) or self.spec.cd4
+                else f"the scenario has no clocks.{clock} to act on."
             )
         if any(self._acts_in(route, effect) for route in self.routes):
             return ""

@@ -64,23 +64,30 @@ def compensation_routes(plan: InterventionSpec, spec: Spec) -> list[str]:
     return sorted(own_layers or routes_reached(["sex"], spec)) or plan.routes
 
 
-def effects_of(plan: InterventionSpec, moment: ParametersAt) -> Effects:
+def acts_through_section(plan: InterventionSpec, spec: Spec) -> bool:
+    """Tell whether the scenario's `care` or `prep` says what an intervention's drugs do."""
+    return bool({"art": spec.care, "prep": spec.prep}.get(plan.type))
+
+
+def effects_of(plan: InterventionSpec, spec: Spec, moment: ParametersAt) -> Effects:
     """Return an intervention's effects at this moment."""
-    of_type = KINDS[plan.type].effects
+    of_type: dict[str, Any] = {} if acts_through_section(plan, spec) else KINDS[plan.type].effects
     if plan.efficacy is not None:
         removed = moment.number(plan.efficacy)
         of_type = {name: removed if name in SHARES else 1 - removed for name in of_type}
-    return _read(plan, moment, of_type)
+    return _read(plan, moment, of_type | ({"provides": plan.type} if plan.type in ("art", "prep") else {}))
 
 
 def phases_of(plan: InterventionSpec, spec: Spec, moment: ParametersAt) -> list[Phase]:
     """Return an intervention's effects at this moment, and any risk compensation, by when they act."""
-    effects = effects_of(plan, moment)
+    effects = effects_of(plan, spec, moment)
     if plan.tests is None:
         phases = [Phase(effects)]
     else:  # a diagnosis would come too late for susceptibility
-        at_once = Effects(routes=effects.routes, susceptibility=effects.susceptibility)
-        phases = [Phase(at_once), Phase(replace(effects, susceptibility=1.0), after_diagnosis=True)]
+        prep, art = (effects.provides if effects.provides == drugs else None for drugs in ("prep", "art"))
+        at_once = Effects(routes=effects.routes, susceptibility=effects.susceptibility, provides=prep)
+        later = replace(effects, susceptibility=1.0, provides=art)
+        phases = [Phase(at_once), Phase(later, after_diagnosis=True)]
     if plan.risk_compensation is not None:
         compensation = _read(plan.risk_compensation, moment, {"routes": compensation_routes(plan, spec)})
         phases.append(Phase(compensation, compensation_waits(plan)))

@@ -42,7 +42,7 @@ def shared_steps(base: Scenario, variant: Scenario, added: Iterable[Intervention
             each.routes,
             schedule.start,
             schedule.scale,
-            schedule.at(0),
+            schedule.before_start() if each.burn_in else schedule.at(0),
             possible_cells(scenario),
             _past(schedule),
         )
@@ -67,7 +67,7 @@ def _past(schedule: ParameterSchedule) -> tuple[Any, ...]:
     """Return what else shapes the starting state."""
     spec = schedule.spec
     concordance = spec.initial_infections and spec.initial_infections.concordance
-    return concordance, spec.burn_in, spec.burn_in and schedule.before_start()
+    return concordance, spec.burn_in
 
 
 class Timeline:
@@ -154,6 +154,8 @@ def _alike(first: Any, second: Any) -> bool:
         return bool(first.dtype == second.dtype and np.array_equal(first, second))
     if isinstance(first, tuple | list):
         return len(first) == len(second) and all(map(_alike, first, second))
+    if isinstance(first, dict):
+        return list(first) == list(second) and _alike(list(first.values()), list(second.values()))
     if is_dataclass(first):
         return all(_alike(getattr(first, each.name), getattr(second, each.name)) for each in fields(first))
     return bool(first == second)

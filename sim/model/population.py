@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from hivmix.agents.courses import CARE
 from hivmix.agents.network import Network
 from hivmix.agents.people import (
     BORN,
@@ -21,7 +22,6 @@ from hivmix.agents.stages import STAGES
 from hivmix.errors import InputError, suggest
 from hivmix.model.journal import Journal
 from hivmix.model.simulation import Simulation
-from hivmix.results.sources import CARE, care_of
 from hivmix.scenario.values import known_level, selector
 
 
@@ -171,7 +171,7 @@ class Population:
             for axis, names in simulation.spec.axes.items()
             if axis != "hiv"
         }
-        stage, care = log["source_stage"].astype(int), care_of(simulation.strata)[log["source_stratum"]]
+        stage, care = log["source_stage"].astype(int), log["source_care"].astype(int)
         of_source = {
             column: pd.Categorical.from_codes(np.where(log["source"] < 0, -1, codes), pd.Index(names))
             for column, codes, names in [("source_stage", stage, STAGES), ("source_care", care, CARE)]

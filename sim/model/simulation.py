@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from hivmix.agents import care
 from hivmix.agents.burn_in import burn_in
 from hivmix.agents.concordance import make_concordant
 from hivmix.agents.engine import Engine, Watcher
 from hivmix.agents.people import (
     AGES,
-    DIAGNOSED,
     IDS_PER_GENERATION,
     SLOT,
     STRATUM,
-    UNDIAGNOSED,
     USED,
     VACANT,
     cells_of,
@@ -36,6 +35,7 @@ from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.strata import Strata
 from hivmix.rulebook.warnings import (
     misses,
+    targets,
     warn,
     warn_of_agents,
     warn_of_conflicts,
@@ -82,6 +82,8 @@ class Simulation:
             self._begin_edges(wait=self.spec.burn_in * self.spec.steps_per_year)
             if self.named:
                 self._share_status()
+            if parameters.care:
+                care.recall(self.engine, parameters.care)
             self._burn_in()
         except ScenarioError as error:
             raise with_source_line(scenario, error) from None
@@ -153,9 +155,7 @@ class Simulation:
 
     def diagnose(self, slots: np.ndarray) -> None:
         """Test these people. Those with HIV learn of it."""
-        disease = self.engine.parameters.disease
-        unaware = disease.status[self.engine.people.rows[slots, STRATUM]] == UNDIAGNOSED
-        self.engine.reassign(slots[unaware], disease.with_status[DIAGNOSED])
+        self.engine.test(slots)
 
     def sources(self) -> pd.DataFrame:
         """Return who infected whom, in the years that the census has closed."""
@@ -204,7 +204,9 @@ class Simulation:
             warn(self.scenario, misses.concordance_missed(*shares, self.engine.with_hiv))
 
     def _warn_of_misses(self) -> None:
-        faults = [each for each in misses.in_networks(self.engine) if each.path not in self._missed]
+        year = self.census.last_year
+        found = [*misses.in_networks(self.engine), *targets.missed(self.engine, self.schedule, year)]
+        faults = [each for each in found if each.path not in self._missed]
         self._missed |= {each.path for each in faults}
         warn(self.scenario, faults)
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from hivmix.agents.courses import CARE
 from hivmix.agents.infections import NO_SOURCE
 from hivmix.agents.parameters import FIRST_INFECTIONS
 from hivmix.agents.people import AGES
 from hivmix.agents.stages import STAGES
 from hivmix.model.simulation import Simulation
-from hivmix.results.sources import CARE, care_of
 from hivmix.scenario.values import Selector
 
 OF_INFECTION = {"source_stage": STAGES, "source_care": CARE}
@@ -19,7 +19,6 @@ def passed_by(where: Selector, rows: np.ndarray, simulation: Simulation) -> np.n
     has_source, stratum = rows["source"] != NO_SOURCE, rows["source_stratum"]
     age = np.zeros(len(rows), np.int64)
     age[has_source] = _age(rows["infected"][has_source], log["born"][rows["source"][has_source]], simulation)
-    levels = {"source_stage": rows["source_stage"], "source_care": care_of(strata)[stratum]}
     picked = np.zeros(len(rows), bool)
     for conditions in where:
         of_person = dict(conditions)
@@ -27,7 +26,7 @@ def passed_by(where: Selector, rows: np.ndarray, simulation: Simulation) -> np.n
         if of_person:  # an outside source is nobody
             fits &= has_source
         for key in of_person.keys() & OF_INFECTION:
-            fits &= np.isin(OF_INFECTION[key], of_person.pop(key))[levels[key]]
+            fits &= np.isin(OF_INFECTION[key], of_person.pop(key))[rows[key]]
         picked |= fits & strata.mask((of_person,))[age, stratum]
     return picked & (rows["route"] != FIRST_INFECTIONS)
 

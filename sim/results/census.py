@@ -3,23 +3,33 @@
 import numpy as np
 import pandas as pd
 
+from hivmix.agents import care
 from hivmix.agents.engine import Engine
 from hivmix.agents.parameters import FIRST_INFECTIONS
-from hivmix.agents.people import AGES, NEGATIVE, NEVER, collect
+from hivmix.agents.people import AGES, AIDS, NEGATIVE, NEVER, collect
 from hivmix.results.breakdown import Breakdown
 from hivmix.rulebook.strata import Strata
 from hivmix.scenario.schema import Spec
 
 LABELS = ["race", "group", "sex"]
-STOCKS = ["population", "living_with_hiv", "living_with_aids"]
-_AS_COLLECTED = [
+CONTINUUM = ["diagnosed", "on_art", "suppressed", "on_prep"]
+STOCKS = ["population", "living_with_hiv", "living_with_aids", *CONTINUUM]
+_IN_STEPS = ["person_years_on_art", "person_years_on_prep", "person_years_with_untreated_aids"]
+_FROM_ENGINE = [
     *("entries", "new_infections", "new_aids_cases", "aids_deaths", "other_deaths_with_hiv"),
-    *("deaths_without_hiv", "person_years", *STOCKS, "person_years_without_hiv"),
+    *("deaths_without_hiv", "person_years", "new_diagnoses", *_IN_STEPS[:2], "population", *CONTINUUM),
+]
+_AS_COLLECTED = [
+    *_FROM_ENGINE,
+    "living_with_hiv",
+    "living_with_aids",
+    "person_years_without_hiv",
+    _IN_STEPS[2],
 ]
 MEASURES = [
     *("population", "new_infections", "new_aids_cases", "aids_deaths", "other_deaths_with_hiv"),
     *("living_with_hiv", "living_with_aids", "deaths_without_hiv", "entries", "person_years"),
-    "person_years_without_hiv",
+    *("person_years_without_hiv", "new_diagnoses", *CONTINUUM, *_IN_STEPS),
 ]
 _ROWS_AT_A_TIME = 1 << 18  # of the log, so that a table needs little memory to make
 
@@ -138,18 +148,29 @@ class Census:
         no_longer_at_risk = scaled["new_infections"] + scaled["deaths_without_hiv"]
         for time, left in (("person_years", deaths), ("person_years_without_hiv", no_longer_at_risk)):
             scaled[time] = (scaled[time] + left / 2) / self._steps_per_year  # they leave in mid-step
+        scaled |= {time: scaled[time] / self._steps_per_year for time in _IN_STEPS}
         return {measure: scaled[measure] for measure in MEASURES}
 
 
 def _collected(engine: Engine, strata: Strata, kinds: Strata) -> np.ndarray:
     """Return agents, events and whole steps lived by [measure, age, kind], and start the flows again."""
     status = engine.parameters.disease.status
-    counts = np.zeros((len(_AS_COLLECTED), AGES, 2 * kinds.size), np.int64)  # without HIV, then with it
-    kind_of = strata.combined(list(kinds.axes)) + kinds.size * (status != NEGATIVE)
-    collect(engine.people, status, kind_of, counts)
-    without_hiv, with_hiv = counts[..., : kinds.size], counts[..., kinds.size :]
-    without_hiv[-1] = without_hiv[_AS_COLLECTED.index("person_years")]
-    return without_hiv + with_hiv
+    counts = np.zeros((len(_FROM_ENGINE), AGES, 3 * kinds.size), np.int64)
+    kind_of = (
+        strata.combined(list(kinds.axes)) + kinds.size * (status != NEGATIVE) + kinds.size * (status == AIDS)
+    )
+    collect(engine.people, care.stocks(engine), kind_of, counts)
+    without_hiv, before_aids, with_aids = (
+        counts[..., part * kinds.size :][..., : kinds.size] for part in range(3)
+    )
+    living, steps, on_art = map(_FROM_ENGINE.index, ("population", "person_years", "person_years_on_art"))
+    by_status = [
+        before_aids[living] + with_aids[living],
+        with_aids[living],
+        without_hiv[steps],
+        with_aids[steps] - with_aids[on_art],
+    ]
+    return np.concatenate([without_hiv + before_aids + with_aids, by_status])
 
 
 def _in_parts(log: np.ndarray) -> list[np.ndarray]:

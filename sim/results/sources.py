@@ -5,21 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from hivmix.agents.courses import CARE
 from hivmix.agents.infections import NO_SOURCE
 from hivmix.agents.parameters import FIRST_INFECTIONS
 from hivmix.agents.stages import STAGES
 from hivmix.results.census import LABELS
 from hivmix.rulebook.strata import Strata
 
-CARE = ("undiagnosed", "diagnosed")
 SOURCE_COLUMNS = [f"source_{name}" for name in (*LABELS, "stage", "care")]
 
 _ROWS_AT_A_TIME = 1 << 18  # of the log, so that the table needs little memory to make
-
-
-def care_of(strata: Strata) -> np.ndarray:
-    """Return each stratum's index in `CARE`. People with AIDS know their status."""
-    return (strata.having(hiv="diagnosed") | strata.having(hiv="aids")).astype(np.int64)
 
 
 def sources_table(
@@ -39,7 +34,7 @@ def sources_table(
     of_source = dict(zip(SOURCE_COLUMNS, [*people.values(), STAGES, CARE], strict=True))
     sources, kinds = Strata(of_source), Strata(people)
     shape = max(len(years), 1), len(routes), 1 + sources.size, kinds.size
-    kind_of, care = strata.combined(LABELS), care_of(strata)
+    kind_of = strata.combined(LABELS)
 
     found, counts = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for first in range(0, len(log), _ROWS_AT_A_TIME):
@@ -47,7 +42,7 @@ def sources_table(
         year = year_at(part["infected"]).astype(np.int64) - years.start
         counted = (part["route"] != FIRST_INFECTIONS) & (year < len(years))
         stratum = part["source_stratum"]
-        source = (kind_of[stratum] * len(STAGES) + part["source_stage"]) * len(CARE) + care[stratum]
+        source = (kind_of[stratum] * len(STAGES) + part["source_stage"]) * len(CARE) + part["source_care"]
         source = np.where(part["source"] == NO_SOURCE, 0, 1 + source)
         indices = year, part["route"], source, kind_of[part["stratum"]]
         cells = np.ravel_multi_index(tuple(each[counted] for each in indices), shape)

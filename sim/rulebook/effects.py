@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 from hivmix.errors import InputError, suggest
 from hivmix.scenario.schema import Spec
@@ -33,6 +33,8 @@ class Effects:
         avoidance: The share of contacts with those that they refuse.
         serosorting: The share of contacts that they refuse with people whose known status differs.
         age_gap: The mean and standard deviation of the age gap in their new couples.
+        provides: `art` or `prep`, if they count as being on it. In a scenario with `care` or `prep`, that
+            section then says what the drugs do.
 
     Raises:
         InputError: If a factor is negative, or a share is not from 0 to 1.
@@ -58,6 +60,7 @@ class Effects:
     avoidance: float = 0.0
     serosorting: float = 0.0
     age_gap: tuple[float, float] | None = None
+    provides: Literal["art", "prep"] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(
@@ -72,13 +75,16 @@ class Effects:
             raise InputError(f"The effect max_partners must be 0 or more, not {self.max_partners}.")
         if self.age_gap is not None and (len(self.age_gap) != 2 or self.age_gap[1] < 0):
             raise InputError(f"The effect age_gap is a mean and a standard deviation, not {self.age_gap}.")
+        if self.provides not in (None, "art", "prep"):
+            raise InputError(f"A programme provides 'art' or 'prep', not {self.provides!r}.")
         if self.avoidance > 0 and self.avoid is None:
             raise InputError("The effect avoidance needs `avoid`, to say whom they avoid.")
 
 
 def changes_anything(effects: Effects) -> bool:
     """Tell whether being covered makes any difference."""
-    return reshapes_network(effects) or any(getattr(effects, name) != 1 for name in FACTORS)
+    has_factors = any(getattr(effects, name) != 1 for name in FACTORS)
+    return has_factors or reshapes_network(effects) or effects.provides is not None
 
 
 def reshapes_network(effects: Effects) -> bool:

@@ -40,9 +40,9 @@ class LayerTables:
     start: Start
     cache: Cache
 
-    def layers(self, disease: Disease, moment: ParametersAt) -> list[Layer]:
-        """Return the layers, in the scenario's order."""
-        layers = [self._layer(name, disease, moment) for name in self.spec.layers]
+    def layers(self, disease: Disease, most_by_course: float, moment: ParametersAt) -> list[Layer]:
+        """Return the layers, in the scenario's order, given the most that viral load can add to a risk."""
+        layers = [self._layer(name, disease, most_by_course, moment) for name in self.spec.layers]
         if not self.spec.counted:
             return layers
         lasting = [layer for layer in layers if isinstance(layer, LastingLayer)]
@@ -87,7 +87,7 @@ class LayerTables:
         caps = [cap_of(cap, moment) for cap in self.spec.partner_caps]
         return distributions(requests, caps, moment.strata, people)
 
-    def _layer(self, name: str, disease: Disease, moment: ParametersAt) -> Layer:
+    def _layer(self, name: str, disease: Disease, most_by_course: float, moment: ParametersAt) -> Layer:
         spec, layer = self.spec, self.spec.layers[name]
         lasting = [each for each in spec.layers if not isinstance(spec.layers[each], OneOffLayer)]
 
@@ -102,9 +102,11 @@ class LayerTables:
 
         who, dissolution = self.cache.fresh(("mixing", name), moment, mixing)
         with _within("layers", name):
-            make_acts = partial(acts_of, layer, spec.transmission.per_act, spec.routes.index(name))
-            acts = with_ceilings(self.cache.fresh(("acts", name), moment, make_acts), disease)
-            habits = self.cache.fresh(("habits", name), moment, partial(habits_of, layer))
+            make_acts = partial(acts_of, layer, spec, spec.routes.index(name))
+            habits = self.cache.fresh(("habits", name), moment, partial(habits_of, layer, spec))
+            acts = with_ceilings(
+                self.cache.fresh(("acts", name), moment, make_acts), disease, habits, most_by_course
+            )
             transition = self.cache.fresh(
                 ("transition", name), moment, partial(transition_of, layer, lasting)
             )

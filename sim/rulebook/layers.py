@@ -9,7 +9,8 @@ from hivmix.agents.people import AGES
 from hivmix.rulebook.couples import by_couple
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.scenario.disease import Risk, RiskByRole
-from hivmix.scenario.layers import LastingLayer, Layer, OneOffLayer
+from hivmix.scenario.layers import LastingLayer, Layer, OneOffLayer, Protection
+from hivmix.scenario.schema import Spec
 from hivmix.scenario.values import ScenarioError, adds_up
 
 _MOST_DURATIONS = 255  # a byte holds these and the short kind
@@ -49,18 +50,51 @@ def transition_of(layer: Layer, lasting: list[str], moment: ParametersAt) -> Tra
     return Transition(lasting.index(layer.becomes.layer), couples, rates / moment.steps_per_year)
 
 
-def habits_of(layer: Layer, moment: ParametersAt) -> Habits | None:
-    """Return a layer's protection, if some always or never use it."""
+def _has_habits(layer: Layer, spec: Spec) -> bool:
+    """Tell whether a layer's protection is applied couple by couple, and not as a mean."""
     given = layer.protection
-    if not given or not (given.always or given.never):
+    return bool((given and (given.always or given.never)) or layer.disclosure or spec.prep)
+
+
+def habits_of(layer: Layer, spec: Spec, moment: ParametersAt) -> Habits | None:
+    """Return what sets a layer's couples apart: habits of protection, disclosure and PrEP."""
+    if not _has_habits(layer, spec):
         return None
+    given, told = layer.protection or Protection.model_construct(), layer.disclosure
     always, never, use = (
         moment.table_up_to(1, getattr(given, key), "protection", key) for key in ("always", "never", "use")
     )
     if (most := (always + never).max()) > 1 and not adds_up(most):
         raise ScenarioError(f"`always` and `never` add up to {most:g}, which is more than 1.", "protection")
-    never = np.minimum(never, 1 - always)
-    return Habits(always, never, use, moment.number(given.efficacy), given.habit_of == "couple")
+    tells_new = tells_current = use
+    if told:
+        tells_new = tells_current = moment.table_up_to(1, told.new_partners, "disclosure", "new_partners")
+    if told and told.at_diagnosis is not None:
+        tells_current = moment.table_up_to(1, told.at_diagnosis, "disclosure", "at_diagnosis")
+    on_prep = spec.prep.risk_compensation if spec.prep and layer.route == _compensated(spec) else None
+    acts_on_prep = moment.number(on_prep.acts) if on_prep else 1.0
+    return Habits(
+        always=always,
+        never=np.minimum(never, 1 - always),
+        use=use,
+        efficacy=moment.number(given.efficacy),
+        has_classes=bool(given.always or given.never),
+        of_couple=given.habit_of == "couple",
+        discloses=told is not None,
+        tells_new=tells_new,
+        tells_current=tells_current,
+        use_once_told=moment.number(told.use) if told and told.use is not None else -1.0,
+        acts_once_told=moment.number(told.acts) if told else 1.0,
+        compensates=on_prep is not None,
+        use_on_prep=moment.number(on_prep.protection) if on_prep else 1.0,
+        acts_on_prep=acts_on_prep,
+        most_acts=max(acts_on_prep, 1.0),
+    )
+
+
+def _compensated(spec: Spec) -> str:
+    """Return the route on which users of PrEP take more risks: sex, if the scenario has any."""
+    return "sex" if any(layer.route == "sex" for layer in spec.layers.values()) else "needle"
 
 
 def _by_direction(risk: Risk, moment: ParametersAt) -> tuple[float, float]:
@@ -69,8 +103,9 @@ def _by_direction(risk: Risk, moment: ParametersAt) -> tuple[float, float]:
     return moment.number(risk), moment.number(risk)
 
 
-def acts_of(layer: Layer, per_act: dict[str, Risk], route: int, moment: ParametersAt) -> Acts:
+def acts_of(layer: Layer, spec: Spec, route: int, moment: ParametersAt) -> Acts:
     """Return a layer's acts and their risks. `with_ceilings` completes them."""
+    per_act, per_contact = spec.transmission.per_act, getattr(layer, "acts_per_contact", None)
     by_pair = [layer.acts if pair.acts is None else pair.acts for pair in layer.couples.values()]
     kinds = [kind for kind in per_act if any(kind in acts for acts in by_pair)]
     count = np.array([[moment.number(acts.get(kind, 0)) for kind in kinds] for acts in by_pair])
@@ -82,19 +117,23 @@ def acts_of(layer: Layer, per_act: dict[str, Risk], route: int, moment: Paramete
             message = f"in a one-off layer these are shares, and they add up to {total:g}, not 1."
             raise ScenarioError(message, *(() if pair.acts is None else layer.path_of(name)), "acts")
     count /= count.sum(axis=1, keepdims=True) if isinstance(layer, OneOffLayer) else moment.steps_per_year
+    count *= 1 if per_contact is None else moment.number(per_contact)
     unprotected = moment.table(1)
-    if layer.protection and not (layer.protection.always or layer.protection.never):
+    if layer.protection and not _has_habits(layer, spec):
         unprotected -= moment.table_up_to(1, layer.protection.use, "protection", "use") * moment.number(
             layer.protection.efficacy
         )
-    return Acts(count, risk, unprotected, route, 1.0, 1.0)
+    return Acts(count, risk, unprotected, route, 1.0, 1.0, per_contact is not None)
 
 
-def with_ceilings(acts: Acts, disease: Disease) -> Acts:
-    """Add the ceilings on what can multiply an act's risk."""
+def with_ceilings(acts: Acts, disease: Disease, habits: Habits | None, most_by_course: float) -> Acts:
+    """Add the ceilings on what can multiply an act's risk. Thinning takes back the extra acts of `habits`."""
     by_stage = max(disease.acute, disease.late, disease.aids, 1)
     by_stage += disease.half_step * (by_stage + disease.aids)
+    more_acts = habits.most_acts if habits else 1.0
+    by_others = max(disease.susceptibility.max(), 1) * disease.most_by_programmes[acts.route]
     return acts._replace(
-        most_by_source=float(by_stage * disease.infectiousness.max()),
-        most_by_others=float(max(disease.susceptibility.max(), 1) * disease.most_by_programmes[acts.route]),
+        unprotected=acts.unprotected if more_acts == 1 else acts.unprotected * more_acts,
+        most_by_source=float(by_stage * disease.infectiousness.max() * most_by_course),
+        most_by_others=float(by_others * more_acts),
     )

@@ -11,6 +11,7 @@ import numpy as np
 from hivmix.agents.parameters import Disease, Entry, LastingLayer, Move, Outside, Parameters
 from hivmix.agents.people import AGES, DIAGNOSED, UNDIAGNOSED
 from hivmix.errors import InputError
+from hivmix.rulebook.care import care_of
 from hivmix.rulebook.degrees import Distribution
 from hivmix.rulebook.demography import births_of, entry_mix, entry_of
 from hivmix.rulebook.disease import disease_of
@@ -101,7 +102,9 @@ class ParameterSchedule:
             return self._made.fresh(name, moment, partial(make, *arguments))
 
         disease = part("disease", disease_of, spec, self.programmes)
-        layers = LayerTables(spec, self.programmes, self.start, self._made).layers(disease, moment)
+        care = part("care", care_of, spec, self.scale, self._made) if spec.has_courses else None
+        tables = LayerTables(spec, self.programmes, self.start, self._made)
+        layers = tables.layers(disease, care.most_infectious if care else 1.0, moment)
         lasting = tuple(layer for layer in layers if isinstance(layer, LastingLayer))
         aware = part("aware", lambda now: now.table_up_to(1, spec.awareness, "awareness"))
         return Parameters(
@@ -119,6 +122,7 @@ class ParameterSchedule:
             entry=part("entry", self._entry),
             deaths=part("deaths", lambda now: now.chance(spec.deaths)),
             moves=tuple(part(("move", index), self._move, index) for index in range(len(spec.moves))),
+            care=care,
         )
 
     def _entry(self, moment: ParametersAt) -> Entry | None:

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from hivmix.scenario.values import (
     EVERYONE,
+    Age,
     Amount,
     ByPerson,
     Name,
@@ -77,10 +78,18 @@ class _Clock(Part):
     """The year from which it applies, even to people whose clock is running."""
     cohorts_from: Year | None = None
     """If given, it applies only to clocks that start in or after this year."""
+    age_at_infection: tuple[Age, Age] | None = None
+    """If given, it applies only to people infected at these completed ages, as in [15, 24]."""
     never: Probability = 0.0
     """The share who never progress."""
     starts: Literal["start", "middle", "end"] = "middle"
     """When, in the step of infection or diagnosis, the clock starts."""
+
+    @model_validator(mode="after")
+    def _young_to_old(self) -> Self:
+        if self.age_at_infection and self.age_at_infection[0] > self.age_at_infection[1]:
+            raise ScenarioError("expected ages from young to old, as in [15, 24].", "age_at_infection")
+        return self
 
 
 class _ClockByMedian(_Clock):
@@ -134,8 +143,44 @@ class HazardClock(_Clock):
     """The yearly hazard in the clock's first year, its second, and so on. The last goes on for ever."""
 
 
+class FixedClock(_Clock):
+    """The same time for everyone."""
+
+    type: Literal["fixed"]
+    years: Schedule[Positive]
+    """That time."""
+
+
+class SetPointClock(_Clock):
+    """A Weibull time whose mean falls as the set point V rises.
+
+    The mean is `longest` / (1 + (V / `half_at`)^`power`). The defaults are from Fraser and others (2007).
+    """
+
+    type: Literal["set-point"]
+    longest: Annotated[Positive, Field(le=1000)] = 25.4
+    """The ceiling of the mean, in years."""
+    half_at: Annotated[Positive, Field(ge=20, le=1e9)] = 3058.0
+    """The copies/mL at which the mean is half of that."""
+    power: Annotated[Positive, Field(le=2)] = 0.41
+    """The Hill exponent."""
+    shape: Annotated[Shape, Field(le=6)] = 3.46
+    """The Weibull shape."""
+
+    @model_validator(mode="after")
+    def _everyone_progresses(self) -> Self:
+        if self.never:
+            raise ScenarioError("here only a low set point puts off AIDS.", "never")
+        return self
+
+    def mean_at(self, load: Any) -> Any:
+        """Return the mean years at a set point in log10 copies/mL."""
+        return self.longest / (1 + (10.0**load / self.half_at) ** self.power)
+
+
 Clock = Annotated[
-    WeibullClock | GammaClock | LogNormalClock | TableClock | HazardClock, Field(discriminator="type")
+    WeibullClock | GammaClock | LogNormalClock | TableClock | HazardClock | FixedClock | SetPointClock,
+    Field(discriminator="type"),
 ]
 ClockList = Annotated[
     Annotated[list[Clock], Field(max_length=200)],

@@ -62,6 +62,19 @@ class Protection(Part):
     """The share of an act's risk that protection removes."""
 
 
+class Disclosure(Part):
+    """Telling a partner of one's HIV, and what a couple then does."""
+
+    new_partners: ByPerson[Probability]
+    """The share of their later partners whom the diagnosed tell."""
+    at_diagnosis: ByPerson[Probability] | None = None
+    """The share told of the partners that they have when diagnosed. By default, the same."""
+    use: Schedule[Probability] | None = None
+    """Replaces `protection.use` once either has told."""
+    acts: Schedule[Probability] = 1.0
+    """The factor on their acts once either has told."""
+
+
 class _Partnered(Part):
     dilution: PowerOrDilution | None = None
     """Fewer acts with each of several partners. A number alone is the `power`."""
@@ -79,6 +92,14 @@ class _Layer(Part):
     """Acts a year in a partnership, by kind. In a one-off layer, each kind's share, or one kind's name."""
     protection: Protection | None = None
     """Protection that is in use without any intervention."""
+    disclosure: Disclosure | None = None
+    """Whether the diagnosed tell their partners."""
+
+    @model_validator(mode="after")
+    def _protection_to_use(self) -> Self:
+        if self.disclosure and self.disclosure.use is not None and not self.protection:
+            raise ScenarioError("this needs the layer's `protection`, for its efficacy.", "disclosure", "use")
+        return self
 
     @property
     def couples(self) -> dict[str, Pair]:
@@ -182,11 +203,15 @@ class OneOffLayer(_MixedLayer):
     """Acts a year for each person."""
     one_way: bool = False
     """Only a pair's second side is exposed, at its own `rate`, to partners drawn evenly from the first."""
+    acts_per_contact: Schedule[Annotated[Positive, Field(le=1000)]] | None = None
+    """If given, `rate` counts contacts, each with a Poisson number of acts of this mean."""
 
     @model_validator(mode="after")
-    def _no_roles_one_way(self) -> Self:
+    def _suits_strangers(self) -> Self:
         for name in (name for name, pair in self.pairs.items() if pair.roles and self.one_way):
             raise ScenarioError("roles need a layer in which both sides are exposed.", "pairs", name, "roles")
+        if self.disclosure and self.disclosure.at_diagnosis is not None:
+            raise ScenarioError("a one-off layer has only new partners.", "disclosure", "at_diagnosis")
         return self
 
 

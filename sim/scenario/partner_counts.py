@@ -14,7 +14,7 @@ MOST_COUNTED = 30
 _USUAL = 2  # the last level: that many partners or more
 _MOST_WITH_TRANSITIVITY = 8  # its degrees are held, or closing triangles would favour the well connected
 _BEFORE_ANY_PARTNERS = ("population", "entry", "initial_infections")
-_NOT_ABOUT_FORMATION = ("duration", "becomes", "protection")
+_NOT_ABOUT_FORMATION = ("duration", "becomes", "protection", "disclosure")
 _LEVEL = re.compile(r"(\d{1,3})(\+?)")
 
 

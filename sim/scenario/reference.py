@@ -13,6 +13,7 @@ from hivmix.scenario import values
 from hivmix.scenario.couples import ByCouple
 from hivmix.scenario.layers import NO_LIMIT
 from hivmix.scenario.schema import Spec
+from hivmix.scenario.stages import ByStage
 from hivmix.scenario.values import LARGEST, Part
 
 _INTRODUCTION = """\
@@ -21,7 +22,7 @@ _INTRODUCTION = """\
 Every key of a scenario file. [Writing a scenario](scenarios.md) explains `extends`, and the kinds of value:
 [selectors](scenarios.md#selectors), [schedules](scenarios.md#schedules),
 [numbers by person](scenarios.md#numbers-by-person) and [by couple](scenarios.md#numbers-by-couple).
-Either may also be a schedule.
+Either may also be a schedule. [Numbers by stage](treatment.md#numbers-by-stage) also go by CD4 count.
 
 This page is made from the schema by `python -m hivmix.scenario.reference docs/scenario-reference.md`.
 """
@@ -33,6 +34,11 @@ _TITLES = {
     "InterventionSpec": "Intervention",
     "StartingPopulation": "Population",
     "ObservedCounts": "Observation",
+    "Cd4": "CD4",
+    "Prep": "PrEP",
+    "OnArt": "Risk at birth on ART",
+    "OnArtNursing": "Risk in breastfeeding on ART",
+    "SetPointClock": "Set-point clock",
     "EffectKeys": "Effects",
 }
 
@@ -88,6 +94,8 @@ def _kind(annotation: Any, parts: list[type[Part]], limits: list[Any]) -> str:
         return f"{{year: count}} or {kind(list[values.ObservedCounts])}"
     if origin is values.ByPerson:
         return f"{kind(inner[0])}, by person"
+    if origin is ByStage:
+        return f"{kind(inner[0])}, by person and stage"
     if origin is ByCouple:
         return f"{kind(inner[0])}, by couple"
     if origin is values.Schedule:

@@ -9,13 +9,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from hivmix.errors import suggest
+from hivmix.scenario.care import Care
 from hivmix.scenario.disease import Clocks, InitialInfections, OutsideSource, Transmission
 from hivmix.scenario.interventions import InterventionSpec
 from hivmix.scenario.layers import LastingLayer, Layer, OneOffLayer
+from hivmix.scenario.natural_history import Cd4OrName, VerticalOrName, ViralLoadOrName
 from hivmix.scenario.pairs import Acts
 from hivmix.scenario.partner_counts import PartnerCounts
 from hivmix.scenario.people import Births, Entry, Levels, Move, StartingPopulation
+from hivmix.scenario.prep import Prep
 from hivmix.scenario.reporting import check_period, check_traits
+from hivmix.scenario.rivals import check_accounts
 from hivmix.scenario.structure import PartnerCap
 from hivmix.scenario.values import (
     OLDEST,
@@ -126,6 +130,16 @@ class Spec(Part):
     `share_diagnosed`."""
     clocks: Clocks = Field(default_factory=Clocks.model_construct)
     """The natural history: the times to AIDS and to death. Also called `natural_history`."""
+    viral_load: ViralLoadOrName | None = None
+    """A set point for each infection, which drives infectiousness. It may be `fraser`."""
+    cd4: Cd4OrName | None = None
+    """CD4 stages, in place of `clocks`. It may be `spectrum` or `popart`."""
+    vertical_transmission: VerticalOrName | None = None
+    """From mother to child, by her stage and treatment. It may be `spectrum`."""
+    care: Care | None = None
+    """The care continuum: testing, linkage and ART, by rates or by targets."""
+    prep: Prep | None = None
+    """Pre-exposure prophylaxis."""
     initial_infections: InitialInfections | None = None
     """The seed infections: who has HIV at the start. Also called `seed_infections`."""
     outside: Annotated[dict[Name, OutsideSource], Field(max_length=200)] = {}
@@ -168,6 +182,12 @@ class Spec(Part):
     def routes(self) -> tuple[str, ...]:
         """The names of the ways to be infected."""
         return (*FIRST_ROUTES, *self.layers, *self.outside)
+
+    @property
+    def has_courses(self) -> bool:
+        """Whether each infection needs a record of its viral load, CD4 stage or care."""
+        sections = self.viral_load, self.cd4, self.vertical_transmission, self.care, self.prep
+        return any(sections) or any(layer.disclosure for layer in self.layers.values())
 
     def replicate_numbers(self, block: int = 0) -> list[int]:
         """Return the numbers of the replicates to run. Each later block has as many again, all new."""
@@ -249,6 +269,11 @@ class Spec(Part):
             if needs_count and name not in self.counted:
                 message = f"its partners are counted as '{name}{PARTNERS}', which is taken. Rename the layer."
                 raise ScenarioError(message, "layers", name)
+        return self
+
+    @model_validator(mode="after")
+    def _one_account_of_each_effect(self) -> Self:
+        check_accounts(self)
         return self
 
     def acts_by_place(self) -> Iterator[tuple[tuple[str, ...], Acts]]:

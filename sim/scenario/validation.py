@@ -1,6 +1,7 @@
 """Checking a scenario's data against the schema, in words that a user can act on."""
 
 import re
+from math import log10
 from typing import Any
 
 from pydantic import ValidationError
@@ -41,6 +42,7 @@ _EXPECTED = {
 _EXAMPLES = {
     "acts": "{vaginal: 80}",
     "age_gap": "{mean: 2, sd: 4}",
+    "age_at_infection": "[15, 24]",
     "ages": "[15, 64]",
     "becomes": "{layer: main, rate: 0.3}",
     "between": "[{sex: male}, {sex: female}]",
@@ -132,6 +134,8 @@ def _advice(error: ErrorDetails, path: KeyPath) -> str:
         return "Write a number with no quotation marks and no leading zero."
     if kind == "less_than_equal" and error["ctx"]["le"] == 1 and 2 <= given <= 100:
         return f"A percentage is written {given:g}%."
+    if kind == "less_than_equal" and error["ctx"]["le"] == 10 and given >= 20 and "viral_load" in path:
+        return f"A load is in log10 copies/mL: for {given:,g} copies, write {log10(given):.2f}."
     if path and path[-1] in _EXAMPLES and (kind.endswith("_type") or isinstance(given, list)):
         return f"For example, {path[-1]}: {_EXAMPLES[str(path[-1])]}."
     if kind == "model_type" and error["ctx"]["class_name"].startswith("Override"):

@@ -101,8 +101,14 @@ def _refuse_what_needs_individuals(spec: Spec) -> None:
             raise ScenarioError(_ONLY_AGENTS, "layers", name, "partner_weights")
         if layer.protection and (layer.protection.always or layer.protection.never):
             raise ScenarioError(_ONLY_AGENTS, "layers", name, "protection")
-    if spec.burn_in:
-        raise ScenarioError(_ONLY_AGENTS, "burn_in")
+        for key in (key for key in ("disclosure", "acts_per_contact") if getattr(layer, key)):
+            raise ScenarioError(_ONLY_AGENTS, "layers", name, key)
+    for key in ("burn_in", "viral_load", "cd4", "vertical_transmission", "care", "prep"):
+        if getattr(spec, key):
+            raise ScenarioError(_ONLY_AGENTS, key)
+    for kind, clocks in spec.clocks:
+        if any(clock.age_at_infection for clock in clocks):
+            raise ScenarioError("the cohort model's clocks cannot go by age at infection.", "clocks", kind)
     if spec.interventions:
         raise ScenarioError(NO_INTERVENTIONS, "interventions")
     if spec.half_step_correction:

@@ -175,9 +175,12 @@ class Pilot:
         per_year, disease = self._spec.steps_per_year, parameters.disease
         prevalence = self._infected / self._people + 1e-9
         age, kind = (each[(prevalence * self._people).argmax()] for each in self._cells)
+        onset = disease.onsets.searchsorted(age * per_year, side="right") - 1
 
         def mean_years(clock: int, status: int) -> float:
-            curve = int(disease.curve_of[clock, -1, age, disease.with_status[status, kind]])
+            if parameters.care and parameters.care.untreated:
+                return parameters.care.untreated[clock] / per_year
+            curve = int(disease.curve_of[clock, -1, onset, age, disease.with_status[status, kind]])
             return (
                 float(np.exp(-disease.hazard_before[curve + 1 : curve + _LONGEST_STAGE * per_year]).sum())
                 / per_year

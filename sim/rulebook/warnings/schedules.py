@@ -23,6 +23,9 @@ def faults(spec: Spec) -> Iterator[ScenarioError]:
         years = list(points_of(value))
         if years and isinstance(years[0], float) and not _is_default(spec, path, value):
             reason = _why_outside(years, spec) or _why_unread(path, value, spec) or _why_missed(value, spec)
+            if path[:2] == ("care", "targets") and spec.care and spec.care.targets:
+                begins = spec.care.targets.since or years[0]
+                reason = f"this begins after the run ends, in {spec.end}." * (begins >= spec.end + 1)
             table = path[:-2] if path[-1] in ("value", "times") else path
             if reason and table not in seen:
                 seen.add(table)

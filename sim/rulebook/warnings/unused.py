@@ -60,8 +60,8 @@ def _idle_keys(schedule: ParameterSchedule) -> Iterator[tuple[tuple[str, ...], s
         for key in ("acute", "late", "aids", "infectiousness", "susceptibility"):
             yield ("transmission", key), "it acts only in layers, and the scenario has none"
     if not spec.clocks.aids:
-        yield ("transmission", "late"), "without clocks.aids nobody nears AIDS"
-        if not starts_with_aids:
+        yield ("transmission", "late"), "without clocks.aids nobody is known to be near AIDS"
+        if not (starts_with_aids or spec.cd4):
             for path in (("transmission", "aids"), ("clocks", "death")):
                 yield path, "without clocks.aids nobody has AIDS"
     for name, layer in spec.layers.items():

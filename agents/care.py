@@ -1,0 +1,184 @@
+"""Where courses, the continuum and PrEP come into a run, and counting the people in each state of care."""
+
+import numpy as np
+
+from hivmix.agents import continuum, indications, natural_history, prep, targets
+from hivmix.agents.care_parameters import Care
+from hivmix.agents.compiling import kernel, unsigned, wide
+from hivmix.agents.courses import AWARE, CARE, ON_ART, SUPPRESSED, UNAWARE, care_of, is_provided
+from hivmix.agents.parameters import Disease
+from hivmix.agents.people import (
+    DIAGNOSED,
+    NEGATIVE,
+    NEVER,
+    SLOT,
+    STEPS_ON_ART,
+    STEPS_ON_PREP,
+    STRATUM,
+    USED,
+    VACANT,
+    WITH_HIV,
+    People,
+    cell_of,
+    cells_of,
+)
+from hivmix.agents.prep_records import USER
+from hivmix.agents.rng import uniforms
+from hivmix.agents.state import State
+
+
+def begin_courses(state: State, care: Care, first: int) -> None:
+    """Give a course to each case from `first` on."""
+    setting = state.people, state.parameters.disease, care.course, state.log.rows
+    natural_history.begin(*setting, first, state.now, state.lasting_key("courses"))
+
+
+def start(state: State, care: Care) -> None:
+    """Give the seed infections their courses, and meet the starting targets with care that is not new."""
+    begin_courses(state, care, 0)
+    cases, courses = state.people.cases[: state.with_hiv], state.people.courses[: state.with_hiv]
+    if not any(target.state == AWARE for target in care.initial):
+        courses["care"][cases["aids"] != NEVER] = AWARE
+    types = care.course.type_of[cells_of(state.people, cases["slot"])]
+    for target in care.initial:
+        counts = np.zeros((len(care.course.rates), len(CARE)), np.int64)
+        np.add.at(counts, (types, courses["care"]), 1)
+        state.standings[target.state] = targets.meet(state, care.course, target, types, counts)
+        is_treated = courses["care"] >= ON_ART
+        courses["control"][is_treated] = 1
+        courses["care"][is_treated & courses["responds_fully"]] = SUPPRESSED
+    settled = max(care.course.treatment.times.max(initial=0), care.vertical.pregnancy)
+    courses["diagnosed"] = cases["infected"]
+    courses["started"] = np.maximum(cases["infected"], state.now - np.ceil(settled))
+    state.origins.clear()
+    at_once = uniforms(state.key("linked"), cases["slot"]) < care.course.rates["linked_at_once"][types, 0]
+    courses["is_linked"] |= (courses["care"] == AWARE) & at_once
+
+
+def recall(state: State, care: Care) -> None:
+    """Give the first people a past of tests and indications, on the first network."""
+    if care.prep and care.prep.indications:
+        rules = care.prep.rules
+        prep.recall_tests(state.people, rules, state.prep, state.now, state.lasting_key("care"))
+        indications.note(state, care.prep, rules.within)
+
+
+def begin_step(state: State, care: Care) -> None:
+    """Set each case's infectiousness and hazards for this step."""
+    setting = state.people, state.parameters.disease, care.course
+    continuum.begin_step(*setting, state.now, state.lasting_key("care"))
+
+
+def provide_prep(state: State, care: Care) -> None:
+    """Let people start and stop PrEP, and then note the indications in this step's acts."""
+    if care.prep:
+        prep.step(state, care.prep, care.course.window)
+        indications.note(state, care.prep)
+
+
+def progress(state: State, care: Care) -> None:
+    """Take each case through a step of CD4 decline and of the risk of death from HIV."""
+    rules, people, disease = care.course, state.people, state.parameters.disease
+    if rules.rates.shape[1] > 1 or len(rules.treatment.times):
+        setting = people, disease, rules, state.now, state.lasting_key("courses")
+        listed = state.threads.scan(natural_history.due_to_fall_ill, state.with_hiv, SLOT, *setting)
+        natural_history.fall_ill(
+            people, disease, state.log.rows, listed, state.now, state.lasting_key("clocks")
+        )
+
+
+def end_step(state: State, care: Care) -> None:
+    """Move cases along the continuum, by their rates and then to meet the targets."""
+    if not state.parameters.disease.has_continuum:
+        return
+    types, counts = (
+        np.empty(state.with_hiv, np.uint16),
+        np.zeros((len(care.course.rates), len(CARE)), np.int64),
+    )
+    keys = state.key("care"), state.lasting_key("care")
+    continuum.advance(state.people, state.parameters.disease, care.course, state.now, *keys, types, counts)
+    state.standings = {
+        each.state: targets.meet(state, care.course, each, types, counts) for each in care.targets
+    }
+
+
+@kernel
+def _count_in_care(people: People, disease: Disease, least: int, out: np.ndarray) -> None:
+    for index in range(people.sizes[WITH_HIV]):
+        natural_history.expect_case(people, index)
+        out[cell_of(people, people.cases[index].slot)] += care_of(people, disease, index) >= least
+
+
+@kernel
+def _list_on_prep(
+    people: People, disease: Disease, records: np.ndarray, start: int, stop: int, out: np.ndarray
+) -> int:
+    found = 0
+    for slot in range(start, stop):
+        out[unsigned(found)] = slot
+        found += (
+            records[unsigned(slot)].state >= USER
+            if len(records)
+            else is_provided(people, disease.with_prep, slot)
+        )
+    kept = 0
+    for slot in out[:found]:
+        stratum = people.rows[slot, STRATUM]
+        out[kept] = slot
+        kept += stratum != VACANT and (
+            disease.status[stratum] == NEGATIVE
+            or care_of(people, disease, wide(people.case_of[slot])) == UNAWARE
+        )
+    return kept
+
+
+@kernel
+def _count_people(people: People, slots: np.ndarray, out: np.ndarray) -> None:
+    for slot in slots:
+        out[cell_of(people, slot)] += 1
+
+
+@kernel
+def _states_of_care(people: People, disease: Disease, out: np.ndarray) -> None:
+    for index in range(len(out)):
+        out[index] = care_of(people, disease, index)
+
+
+def states_of_care(state: State) -> np.ndarray:
+    """Return each case's index in `CARE`."""
+    out = np.empty(state.with_hiv, np.uint8)
+    _states_of_care(state.people, state.parameters.disease, out)
+    return out
+
+
+def on_prep(state: State) -> np.ndarray:
+    """Return the slots of those on PrEP, from any source. They last until the next call."""
+    disease = state.parameters.disease
+    if not (state.parameters.prep or disease.with_prep):
+        return np.zeros(0, SLOT)
+    return state.threads.scan(
+        _list_on_prep, int(state.people.sizes[USED]), SLOT, state.people, disease, state.prep
+    )
+
+
+def count_step(state: State) -> None:
+    """Record a step on ART or PrEP for each person who has had one."""
+    people, disease = state.people, state.parameters.disease
+    if disease.has_continuum or disease.with_art:
+        _count_in_care(people, disease, ON_ART, people.flows[STEPS_ON_ART])
+    if state.parameters.prep or disease.with_prep:
+        _count_people(people, on_prep(state), people.flows[STEPS_ON_PREP])
+
+
+def stocks(state: State) -> np.ndarray:
+    """Return those who are diagnosed, on ART, suppressed and on PrEP, by cell."""
+    people, disease = state.people, state.parameters.disease
+    counts = np.zeros((4, *people.heads.shape), np.int64)
+    if state.parameters.care or disease.with_art:
+        for row, least in enumerate((AWARE, ON_ART, SUPPRESSED)):
+            _count_in_care(people, disease, least, counts[row])
+    else:
+        counts[0] = people.heads * (disease.status >= DIAGNOSED)
+    if len(users := on_prep(state)):
+        _count_people(people, users, counts[3])
+    return counts

@@ -1,0 +1,230 @@
+"""The schema of the care continuum: its rates, and the targets that can take their place."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from hivmix.scenario.natural_history import Load, Rate, Years
+from hivmix.scenario.stages import ByStage, lines_in
+from hivmix.scenario.values import (
+    LARGEST,
+    Amount,
+    ByPerson,
+    Part,
+    Probability,
+    ScenarioError,
+    Schedule,
+    Year,
+    points_of,
+    values_in,
+)
+
+CASCADE = ("living_with_hiv", "diagnosed", "on_art", "suppressed")  # each includes those after it
+
+
+class Testing(Part):
+    """How people come to be tested. All the ways that are given act together."""
+
+    rate: ByStage[Rate] = 0.0
+    """Tests a year, at random times."""
+    every: ByPerson[Years] = 0.0
+    """The years between regular tests, or 0 for none."""
+    never: ByPerson[Probability] = 0.0
+    """The share who never take either kind."""
+    symptoms: ByPerson[Rate] | None = None
+    """The yearly hazard of diagnosis with AIDS, besides. By default, AIDS is diagnosed at once."""
+    window: Schedule[Annotated[Amount, Field(le=1)]] = 0.0
+    """The years after infection in which any test is negative."""
+
+
+class Linkage(Part):
+    """Getting into care after diagnosis, which must come before ART."""
+
+    at_once: ByPerson[Probability] = 0.0
+    """The share who are linked on diagnosis."""
+    rate: ByPerson[Rate] = 0.0
+    """The yearly hazard for the rest."""
+
+
+class Infectiousness(Part):
+    """The factor on a treated person's infectiousness, by their response."""
+
+    full: Schedule[Probability] = 0.04
+    """With full suppression. The default is from Cohen and others (2011)."""
+    partial: Schedule[Probability] = 0.5
+    """With partial suppression. The default is assumed."""
+
+
+class TreatedLoad(Part):
+    """The load to which ART brings a person, in log10 copies/mL. The defaults are from Jenness (2016)."""
+
+    full: Schedule[Load] = 1.5
+    """With full suppression."""
+    partial: Schedule[Load] = 3.5
+    """With partial suppression."""
+
+
+class Pace(Part):
+    """How fast the clocks or the CD4 stages run on ART, as a share of their untreated pace."""
+
+    full: Schedule[Probability] = 0.0
+    """With full suppression."""
+    partial: Schedule[Probability] = 0.5
+    """With partial suppression. The default is assumed."""
+
+
+def _all_as_number(given: Any) -> Any:
+    if isinstance(given, dict):
+        return {key: each if key == "where" else _all_as_number(each) for key, each in given.items()}
+    return (
+        list(map(_all_as_number, given)) if isinstance(given, list) else LARGEST if given == "all" else given
+    )
+
+
+class Treatment(Part):
+    """Antiretroviral therapy."""
+
+    start: ByStage[Rate] = 0.0
+    """The yearly hazard of starting, for those who are linked and eligible."""
+    eligible_below: Annotated[ByPerson[Amount] | None, BeforeValidator(_all_as_number)] = None
+    """Guidelines: the CD4 count below which people may start, or `all`, as in {1980: 0, 2004: 200, 2016:
+    all}. By default, all may."""
+    suppression: ByPerson[Probability] = 1.0
+    """The share of those who start whose suppression is full. That of the rest is partial."""
+    failure: ByPerson[Rate] = 0.0
+    """The yearly hazard that a full response becomes partial."""
+    resuppression: ByPerson[Rate] = 0.0
+    """The yearly hazard that a partial response becomes full."""
+    stop: ByPerson[Rate] = 0.0
+    """The yearly hazard of stopping."""
+    restart: ByStage[Rate] = 0.0
+    """The yearly hazard of returning. Guidelines do not limit it."""
+    years_to_suppress: Schedule[Years] = 0.25
+    """How long ART takes to have its whole effect."""
+    years_to_rebound: Schedule[Years] = 0.08
+    """How long that takes to wear off after stopping."""
+    infectiousness: Infectiousness = Field(default_factory=Infectiousness.model_construct)
+    """Its effect on transmission, in a scenario without `viral_load`."""
+    viral_load: TreatedLoad = Field(default_factory=TreatedLoad.model_construct)
+    """Its effect, in a scenario with it."""
+    progression: Pace = Field(default_factory=Pace.model_construct)
+    """Its effect on the disease."""
+    mortality: ByStage[Rate] | None = None
+    """The yearly hazard of death from HIV on ART, by CD4 stage at its start. Lines may go by `years_on_art`.
+    `cd4: spectrum` brings a table. Without one, deaths come at the pace of `progression`."""
+
+
+class Target(Part):
+    """How many are in a state of care, as a share or a count. A year's figure is for its end."""
+
+    share: ByPerson[Probability] | None = None
+    """The share. A value that is given alone is this."""
+    of: Literal["living_with_hiv", "diagnosed", "on_art"] | None = None
+    """Of whom. By default, of the state before, as in 95-95-95."""
+    count: ByPerson[Amount] | None = None
+    """Real people: one number, or one for each line's people."""
+
+    @model_validator(mode="after")
+    def _share_or_count(self) -> Self:
+        self.one_of("share", "count")
+        if self.count is not None and self.of:
+            raise ScenarioError("this goes with `share`.", "of")
+        for index, line in enumerate(self.lines):
+            if line.times is not None:
+                raise ScenarioError("a target is a `value`.", self.key, index, "times")
+        if self.count is not None and 0 < max(max(values_in(line.value)) for line in self.lines) < 1:
+            raise ScenarioError("this is a number of people. For a share, write `share`.", "count")
+        return self
+
+    @property
+    def key(self) -> str:
+        """The key that is given."""
+        return "share" if self.count is None else "count"
+
+    @property
+    def lines(self) -> list[Any]:
+        """Its lines, each for one group."""
+        return lines_in(getattr(self, self.key))
+
+
+def _as_target(given: Any) -> Any:
+    has_keys = (
+        isinstance(given, dict) and "linear" not in given and any(isinstance(key, str) for key in given)
+    )
+    return given if has_keys else {"share": given}
+
+
+TargetOrShare = Annotated[
+    Target, BeforeValidator(_as_target, json_schema_input_type=Target | ByPerson[Probability])
+]
+
+
+class Cascade(Part):
+    """How many are diagnosed, on ART and suppressed. Each includes the next."""
+
+    diagnosed: TargetOrShare | None = None
+    """By default, a share of those living with HIV."""
+    on_art: TargetOrShare | None = None
+    """By default, a share of the diagnosed."""
+    suppressed: TargetOrShare | None = None
+    """By default, a share of those on ART."""
+
+    @property
+    def given(self) -> dict[str, Target]:
+        """The targets that there are, in order."""
+        return {name: getattr(self, name) for name in CASCADE[1:] if getattr(self, name)}
+
+    def base_of(self, name: str) -> str | None:
+        """Return the state of which a target is a share, or None for a count."""
+        target = self.given[name]
+        return None if target.count is not None else target.of or CASCADE[CASCADE.index(name) - 1]
+
+    @model_validator(mode="after")
+    def _shares_of_earlier_states(self) -> Self:
+        if not self.given:
+            raise ScenarioError("give at least one of diagnosed, on_art and suppressed.")
+        for name, target in self.given.items():
+            if target.of and CASCADE.index(target.of) >= CASCADE.index(name):
+                earlier = " or ".join(CASCADE[: CASCADE.index(name)])
+                raise ScenarioError(f"this can be a share only of {earlier}.", name, "of")
+        return self
+
+
+class Targets(Cascade):
+    """Figures that the run meets at every step, in straight lines between the ends of their years."""
+
+    since: Year | None = Field(None, alias="from")
+    """The year from whose beginning each moves from where things stand to its first figure. By default, that
+    figure's own year."""
+    until: Annotated[int, Field(strict=True, ge=0, le=9999)] | None = None
+    """The last year in which they hold. By default, the last figures hold for ever."""
+    at_least: bool = False
+    """Let the rates go on, and only make up what they leave short. Otherwise the rates of moving in only say
+    who comes first."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.since is not None and self.until is not None and self.until + 1 <= self.since:
+            raise ScenarioError(f"they cannot end in {self.until}, before they begin.", "until")
+        return self
+
+    def first_years(self) -> list[tuple[str, list[float]]]:
+        """Return the years that each line lists, with the name of its target."""
+        return [
+            (name, list(points_of(line.value))) for name, each in self.given.items() for line in each.lines
+        ]
+
+
+class Care(Part):
+    """The care continuum."""
+
+    testing: Testing = Field(default_factory=Testing.model_construct)
+    """Diagnosis."""
+    linkage: Linkage | None = None
+    """By default, everyone is linked on diagnosis."""
+    treatment: Treatment = Field(default_factory=Treatment.model_construct)
+    """Starting and stopping ART, and what it does."""
+    targets: Targets | None = None
+    """Figures to meet, as registers publish them or as goals."""
+    initial: Cascade | None = None
+    """The state at the start. By default it is that of any targets that hold then."""
