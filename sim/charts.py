@@ -119,12 +119,12 @@ def lines(
             elif axes.dataLim.y1 > 0:
                 axes.axhline(0, color=_INK, lw=0.6, zorder=1)
             axes.grid(axis="y")
-            _number_ticks(axes.yaxis)
-            _position_ticks(axes.xaxis, table[x], most=8 if len(grid) == 1 else 4)
+            number_ticks(axes.yaxis)
+            position_ticks(axes.xaxis, table[x], most=8 if len(grid) == 1 else 4)
         legend = list(keys.items())
         if observed is not None and len(observed):
             legend.append((observed_label, axes.plot([], [], "o", mfc="white", mec=_INK, ms=5)[0]))
-        _finish(figure, x_label or words(x), y_label or words(y), legend)
+        finish(figure, x_label or words(x), y_label or words(y), legend)
     return figure
 
 
@@ -182,8 +182,8 @@ def bars(
             axes.set_ylim(len(labels) - 0.5, -0.5)
             axes.grid(axis="x")
             axes.locator_params(axis="x", nbins=7 if len(grid) == 1 else 3)
-            _number_ticks(axes.xaxis)
-        _finish(figure, value_label or words(value), "", list(keys.items()))
+            number_ticks(axes.xaxis)
+        finish(figure, value_label or words(value), "", list(keys.items()))
     return figure
 
 
@@ -238,8 +238,8 @@ def heat_map(
                 ink = "black" if lightness > 0.5 else "white"
                 text = _tick(float(f"{number:.3g}"))
                 axes.text(column + 0.5, row + 0.5, text, color=ink, ha="center", va="center")
-        _number_ticks(figure.colorbar(mesh, label=literal(value_label or words(value))).ax.yaxis)
-        _finish(figure, x_label or words(x), y_label or words(y), [])
+        number_ticks(figure.colorbar(mesh, label=literal(value_label or words(value))).ax.yaxis)
+        finish(figure, x_label or words(x), y_label or words(y), [])
     return figure
 
 
@@ -353,11 +353,12 @@ def _draw_observed(
         axes.scatter(observed[x], observed[y], s=24, c="white", edgecolors=edges, zorder=3, clip_on=False)
 
 
-def _number_ticks(axis: Axis) -> None:
+def number_ticks(axis: Axis) -> None:
+    """Label numbers in full, as 1,200,000."""
     axis.set_major_formatter(_tick)
 
 
-def _position_ticks(axis: Axis, positions: pd.Series, *, most: int) -> None:
+def position_ticks(axis: Axis, positions: pd.Series, *, most: int) -> None:
     """Label years as 1990, never as 1,990 or 1990.5."""
     from matplotlib.ticker import MaxNLocator
 
@@ -374,7 +375,8 @@ def _tick(number: float, _position: float | None = None) -> str:
     return f"{round(number, 12) + 0.0:,.12g}"
 
 
-def _finish(figure: Figure, x_label: str, y_label: str, legend: list[tuple[str, Any]]) -> None:
+def finish(figure: Figure, x_label: str, y_label: str, legend: list[tuple[str, Any]]) -> None:
+    """Label the axes, once for all panels, and add the legend."""
     panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     if len(panels) == 1:
         panels[0].set(xlabel=literal(x_label), ylabel=literal(y_label, wrap=45))

@@ -62,7 +62,8 @@ def for_reading(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
 
 def words(name: str) -> str:
     """Turn a column's name into a heading: `new_aids_cases` is `New AIDS cases`."""
-    text = re.sub(r"\b(aids|hiv)\b", lambda word: word[0].upper(), name.replace("_", " "))
+    text = re.sub(r"\b(aids|hiv|(?<=on )art)\b", lambda word: word[0].upper(), name.replace("_", " "))
+    text = re.sub(r"(?<=on )prep\b", "PrEP", text)
     return text[:1].upper() + text[1:]
 
 

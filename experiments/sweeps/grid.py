@@ -15,6 +15,7 @@ from hivmix.experiments.sweeps.intervals import PointSummary
 from hivmix.experiments.sweeps.outcome import Outcome, label
 from hivmix.experiments.sweeps.runs import Point, Sweep, refuse_too_many
 from hivmix.results.intervals import Estimate
+from hivmix.results.measures import SHARES
 from hivmix.results.reliability import warn_unsafe
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def on_a_grid(job: Sweep, vary: dict[str, list[Any]]) -> Findings:
     yearly_chart = (
         _yearly_chart(by_year, keys, outcome) if len(by_year) and len(summary) <= _MOST_LINES else None
     )
-    if outcome.measure == "prevalence":
+    if outcome.measure in SHARES:
         chart, yearly_chart = charts.in_percent(chart), yearly_chart and charts.in_percent(yearly_chart)
     summary = summary.reset_index(drop=True)
     exhibits = [

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,12 +13,29 @@ from hivmix.experiments.own_outcomes import OwnOutcome, check_outcome, own_name
 from hivmix.experiments.store import Tables
 from hivmix.results.census import STOCKS
 from hivmix.results.intervals import Estimate
-from hivmix.results.measures import DERIVED, Rate, rate_of
+from hivmix.results.measures import (
+    AT_AN_INSTANT,
+    DERIVED,
+    OF_CONTINUUM,
+    SHARES,
+    Rate,
+    has_art,
+    has_prep,
+    rate_of,
+)
 from hivmix.results.outbreaks import OUTBREAK_COLUMNS
 from hivmix.results.ratios import level_totals, levels_of, references_of
 from hivmix.results.selection import rows_where
 from hivmix.rulebook.scenario import Scenario, spec_of
 
+_OF_CARE = {
+    "new_diagnoses": "diagnoses",
+    "diagnosed": "people diagnosed",
+    "on_art": "people on ART",
+    "suppressed": "people with suppressed virus",
+    "on_prep": "people on PrEP",
+    **{name: rate.words for name, rate in OF_CONTINUUM.items()},
+}
 MEASURES = {
     "new_infections": "infections",
     "new_aids_cases": "AIDS cases",
@@ -26,12 +44,12 @@ MEASURES = {
     "living_with_aids": "people living with AIDS",
     "population": "population",
     **{name: rate.words for name, rate in DERIVED.items()},
+    **_OF_CARE,
 }
 COUNTED = [
     *(name for name in MEASURES if name not in DERIVED),
     *("other_deaths_with_hiv", "deaths_without_hiv", "person_years", "person_years_without_hiv"),
 ]
-_AT_THE_END = (*STOCKS, "prevalence")
 
 
 class Run(NamedTuple):
@@ -91,12 +109,19 @@ class Outcome:
     @property
     def is_own(self) -> bool:
         """Whether the user's function gives it."""
-        return self.measure not in MEASURES
+        return self.measure not in self._measures
+
+    @cached_property
+    def _measures(self) -> list[str]:
+        """Those of ours that each run reports. Care is among them if the scenario has it, or it is wanted."""
+        spec = spec_of(self.scenario)
+        has_care = has_art(spec) or has_prep(spec) or (self.measure in _OF_CARE and not self.own)
+        return [name for name in MEASURES if has_care or name not in _OF_CARE]
 
     @property
     def words(self) -> str:
         """The measure's name in a sentence."""
-        return MEASURES.get(self.measure, self.measure.replace("_", " "))
+        return self.measure.replace("_", " ") if self.is_own else MEASURES[self.measure]
 
     @property
     def whom(self) -> str:
@@ -115,11 +140,11 @@ class Outcome:
     @property
     def is_stock(self) -> bool:
         """Whether it is taken at a year's end, and not over the years."""
-        return self.measure in _AT_THE_END
+        return self.measure in AT_AN_INSTANT
 
     def text(self, figure: float | Estimate) -> str:
         """Return one of its figures as a sentence gives it."""
-        if self.measure == "prevalence":
+        if self.measure in SHARES:
             return f"{figure:.2%}"
         is_count = not self.is_own and self.measure not in DERIVED
         is_large = abs(figure.mean if isinstance(figure, Estimate) else figure) >= 100
@@ -139,7 +164,7 @@ class Outcome:
         """Return it with its measure settled, now that the runs have given these."""
         if not self.is_own:
             return self
-        own = [name for name in given if name not in MEASURES]
+        own = [name for name in given if name not in self._measures]
         for name in (f"own_{self.measure}", self.measure or own[0]):
             if name in own:
                 return replace(self, measure=name)
@@ -157,11 +182,12 @@ class Outcome:
         yearly, whole = (
             each.assign(**{name: rate.of for name, rate in DERIVED.items()}) for each in (yearly, whole)
         )
-        taken = {*MEASURES, *keys, "point", "replicate"}
+        taken = {*self._measures, *keys, "point", "replicate"}
         own = {own_name(name, taken): value for name, value in tables["own"].to_numpy()}
         span, chosen = (yearly.index.min(), yearly.index.max()), chosen.assign(replicate=replicate)
         levels = {axis: level_totals(chosen, self.rate, axis, span) for axis in self.by}
-        return Run(point, replicate, yearly, {name: whole[name].item() for name in MEASURES} | own, levels)
+        totals = {name: whole[name].item() for name in self._measures}
+        return Run(point, replicate, yearly, totals | own, levels)
 
 
 def rate_for(measure: str | None) -> Rate:

@@ -70,8 +70,9 @@ def _read_table(path: Path) -> pd.DataFrame:
     table = read_csv(path)
     if missing := [key for key in ("replicate", "year") if key not in table]:
         raise InputError(f"{path} has no column '{missing[0]}'.")
+    measures = [] if "node" in table else MEASURES  # a node's trait may have a measure's name
     # A file that was cut short in copying ends in blanks, which sums would take for zeros.
-    for name in table.columns.intersection([*("replicate", "year"), *MEASURES]):
+    for name in table.columns.intersection(["replicate", "year", *measures]):
         if (is_wrong := pd.to_numeric(table[name], errors="coerce").isna()).any():
             raise InputError(f"{path} is damaged: row {is_wrong.argmax() + 2} has no number for '{name}'.")
     if "route" in table:  # a column of blanks would be read as numbers

@@ -12,7 +12,13 @@ from hivmix.scenario.schema import Spec
 from hivmix.scenario.values import OLDEST, STATUSES, ObservedCounts, Selector
 
 # The other measures count people with AIDS.
-_STATUSES_COUNTED = {"population": STATUSES, "new_infections": STATUSES[1:3], "living_with_hiv": STATUSES[1:]}
+_STATUSES_COUNTED = {
+    "population": STATUSES,
+    "new_infections": STATUSES[1:3],
+    "on_prep": STATUSES[:2],
+    **dict.fromkeys(["living_with_hiv", "new_diagnoses"], STATUSES[1:]),
+    **dict.fromkeys(["diagnosed", "on_art", "suppressed"], STATUSES[2:]),
+}
 
 
 def observed_counts(spec: Spec, measure: str, by: Sequence[str], present: pd.DataFrame) -> pd.DataFrame:

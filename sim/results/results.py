@@ -16,9 +16,10 @@ from hivmix.display import notebook_html, words
 from hivmix.errors import InputError, InputWarning
 from hivmix.files.output import OutputFolder
 from hivmix.results.ceilings import CEILING_COLUMNS, ceiling
-from hivmix.results.census import LABELS, STOCKS
+from hivmix.results.census import LABELS
+from hivmix.results.continuum import continuum_chart
 from hivmix.results.intervals import Estimate, count_interval, mean_and_interval, quantiles_of
-from hivmix.results.measures import DERIVED, in_periods, names_of, rate_of, time_columns
+from hivmix.results.measures import AT_AN_INSTANT, DERIVED, in_periods, names_of, rate_of, time_columns
 from hivmix.results.observed import describe_gaps, observed_counts
 from hivmix.results.outbreaks import OUTBREAK_COLUMNS, Outbreak
 from hivmix.results.provenance import ScenarioAsRun, as_run, read_only
@@ -164,10 +165,12 @@ class Results:
         can die out, an `InputWarning` says how many replicates it needs.
 
         Args:
-            measure: A column of the tables; `prevalence`, the share of people who live with HIV; or
-                `incidence`, the infections for each 100 person-years without it.
+            measure: A column of the tables; `prevalence`, the share of people who live with HIV;
+                `incidence`, the infections for each 100 person-years without it; or a share of the continuum.
+                `share_diagnosed`, `share_on_art` and `share_suppressed` are each of the state before, as in
+                95-95-95. `art_coverage` and `viral_suppression` are of all who live with HIV.
             by: Any of `race`, `group` and `sex`, with `age`, `route` or the traits that the run was given
-                as `by`; or it is `infection_year`.
+                as `by`; or it is `infection_year`. Infections may go by `source_stage` and `source_care`.
             where: Whom to count, by the same names, as in `{"group": "pwid", "age": [15, 49]}`.
             quantiles: Shares from 0 to 1, to show how single runs differ. `[0.025, 0.5, 0.975]` adds the
                 columns `q2.5`, `median` and `q97.5`.
@@ -206,7 +209,7 @@ class Results:
         """Return what `summary` averages: a row for each year, and a column for each replicate.
 
         Args:
-            measure: A column of the tables, `prevalence` or `incidence`.
+            measure: As in `summary`.
             by: Labels by which to split the rows, as in `summary`.
             where: Whom to count, as in `summary`.
             per: The period, as in `summary`.
@@ -232,8 +235,9 @@ class Results:
         The 95% intervals are over replicates, so one run gives none. An `InputWarning` says if any is unsafe.
 
         Args:
-            measure: `incidence`, `prevalence`, `living_with_aids` as a share, or `new_aids_cases` or
-                `aids_deaths` for each 100 person-years.
+            measure: `incidence`, `prevalence`, a share of the continuum, or a count. Events are for each 100
+                person-years. The diagnosed, on ART and suppressed are shares of those with HIV, and
+                `living_with_aids` and `on_prep` of everyone.
             by: `race`, `group`, `sex`, `age` or a trait that the run counted by. Several are taken in turn.
             reference: The level to compare with, or one for each of `by`. By default, the first with events.
             where: Whom to count, as in `summary`.
@@ -300,8 +304,8 @@ class Results:
         """Draw a measure by year, with its 95% interval and any observed counts.
 
         Args:
-            measure: A column of the tables, `prevalence` or `incidence`.
-            by: The label that has a line for each level, or None for one line.
+            measure: As in `summary`. Or `continuum`, for the mean numbers in each state of care and on PrEP.
+            by: The label that has a line for each level (for the continuum, a panel), or None for one.
             per: The period, as in `summary`. A quarter or month is drawn at its end, with no observed counts.
 
         Returns:
@@ -310,10 +314,12 @@ class Results:
         Raises:
             InputError: If there is no such measure, label or level.
         """
+        if measure == "continuum":
+            return continuum_chart(self, by, per)
         table = self.summary(measure, by=by or (), per=per)
         if by in LABELS and table[by].nunique() == 1:  # that is everyone, so observed totals apply
             by = None
-        if measure not in (*STOCKS, "prevalence"):
+        if measure not in AT_AN_INSTANT:
             table = table[table["year"] > self._extent[0].min()]
         points = observed_table(self, measure, names_of(by))
         points = points[points["year"].isin(table["year"]) & (per == "year")]

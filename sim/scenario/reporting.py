@@ -10,20 +10,13 @@ PERIODS = {"year": 1, "quarter": 4, "month": 12}  # in a year
 # A trait may have one of these names, but could not then head a column of the results.
 _COLUMNS = {
     *("replicate", "quarter", "month", "infection_year", "scenario", "measure", "mean", "low", "high"),
-    *(
-        "median",
-        "effect",
-        "level",
-        "baseline",
-        "difference",
-        "unsafe",
-        "prevalence",
-        "incidence",
-        "population",
-        "entries",
-    ),
+    *("median", "effect", "level", "baseline", "difference", "unsafe"),
+    *("prevalence", "incidence", "population", "entries"),
     *("new_infections", "new_aids_cases", "aids_deaths", "other_deaths_with_hiv", "deaths_without_hiv"),
     *("living_with_hiv", "living_with_aids", "person_years", "person_years_without_hiv"),
+    *("new_diagnoses", "diagnosed", "on_art", "suppressed", "on_prep"),
+    *("person_years_on_art", "person_years_on_prep", "person_years_with_untreated_aids"),
+    *("share_diagnosed", "share_on_art", "share_suppressed", "art_coverage", "viral_suppression"),
 }
 
 

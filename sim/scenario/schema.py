@@ -47,8 +47,9 @@ MOST_TICKS = 65_000  # steps from the birth of the oldest person to the end of t
 FIRST_ROUTES = ("initial", "mother-to-child")
 
 Measure = Literal[
-    "population", "new_infections", "new_aids_cases", "aids_deaths", "living_with_hiv", "living_with_aids"
-]
+    "population", "new_infections", "new_aids_cases", "aids_deaths", "living_with_hiv", "living_with_aids",
+    "new_diagnoses", "diagnosed", "on_art", "suppressed", "on_prep",
+]  # fmt: skip
 CalendarYear = Annotated[int, Field(strict=True, ge=0, le=9999)]
 Agents = Annotated[
     Annotated[Literal["all"], Tag("(all)")] | Annotated[int, Field(ge=1, le=MOST_AGENTS), Tag("(number)")],

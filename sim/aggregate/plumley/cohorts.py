@@ -71,6 +71,7 @@ class Cohorts:
         self.uninfected = grid.spread(start.people) - first
         shares = np.repeat(start.years_infected[::-1], per_year) / per_year
         self._seed(first, earlier, shares, known_free_of_aids=start.known_free_of_aids)
+        self._diagnose()  # those of the start are not new
         self._close_period()
 
     @property
@@ -85,7 +86,7 @@ class Cohorts:
 
     def step(self) -> None:
         """Advance one step. Those infected in it transmit from the next."""
-        self._diagnose()
+        self.ledger.add("new_diagnoses", self._diagnose())
         self._enter()
         at_birth = self._give_birth()
         before = self._people_and_uninfected()
@@ -95,6 +96,8 @@ class Cohorts:
         lived = (before + self._people_and_uninfected()) / 2 / self.spec.steps_per_year
         self.ledger.add("person_years", lived[0])
         self.ledger.add("person_years_without_hiv", lived[1])
+        with_aids = self.with_aids.sum(axis=(0, 1))  # as for agents, by who has it at the step's end
+        self.ledger.add("person_years_with_untreated_aids", with_aids / self.spec.steps_per_year)
         self._move()
         self.grid.step += 1
         if self.grid.step % self.ledger.steps == 0:
@@ -129,14 +132,19 @@ class Cohorts:
     def _by_year_of_infection(self, infected: np.ndarray) -> np.ndarray:
         return np.tensordot(self._in_year[:, : self._rows], infected.sum(axis=0), axes=1)
 
-    def _diagnose(self) -> None:
-        """Each person has a lasting readiness to be tested, so only a new height of awareness finds more."""
-        if self.spec.awareness:
-            aware, tested = self.grid.values(self.spec.awareness)[UNDIAGNOSED], self._tested[: self._rows]
-            found = self.infected[0] * ratio(aware.clip(max=1) - tested, 1 - tested).clip(min=0)
-            self.infected[0] -= found
-            self.infected[1] += found
-            np.maximum(tested, aware, out=tested)
+    def _diagnose(self) -> np.ndarray:
+        """Diagnose people, and return them.
+
+        Each person has a lasting readiness to be tested, so only a new height of awareness finds more.
+        """
+        if not self.spec.awareness:
+            return np.zeros(self.uninfected.shape)
+        aware, tested = self.grid.values(self.spec.awareness)[UNDIAGNOSED], self._tested[: self._rows]
+        found = self.infected[0] * ratio(aware.clip(max=1) - tested, 1 - tested).clip(min=0)
+        self.infected[0] -= found
+        self.infected[1] += found
+        np.maximum(tested, aware, out=tested)
+        return found.sum(axis=0)
 
     def _arrive(self, age: int, by_kind: np.ndarray) -> np.ndarray:
         arrivals = np.zeros(self.uninfected.shape)
@@ -216,6 +224,7 @@ class Cohorts:
         self._with_aids[:, grid.step] = self._by_year_of_infection(cases)
         self._diagnoses += 1
         self.ledger.add("new_aids_cases", self._with_aids[:, grid.step])
+        self.ledger.add("new_diagnoses", cases[0].sum(axis=0))  # AIDS tells those who did not know
         dying = share_progressing(grid, clocks.death, np.arange(self._diagnoses), at=grid.step)[AIDS]
         deaths = self.with_aids * dying
         self.with_aids[:] -= deaths
@@ -254,6 +263,7 @@ class Cohorts:
         self.ledger.add("population", self._headcount())
         self.ledger.add("living_with_hiv", self._by_year_of_infection(self.infected) + with_aids)
         self.ledger.add("living_with_aids", with_aids)
+        self.ledger.add("diagnosed", self._everybody()[DIAGNOSED:].sum(axis=0))
         self.ledger.close_period()
 
 
