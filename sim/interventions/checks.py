@@ -16,11 +16,13 @@ from hivmix.interventions.eligibility import ELIGIBLE, after_move, standing_of
 from hivmix.interventions.scope import Scope
 from hivmix.interventions.specs import (
     ON_CLOCKS,
+    acts_through_section,
     compensation_routes,
     compensation_waits,
     effect_names,
     named_interventions,
     network_of,
+    own_effects,
     waiting_effects,
     written_effects,
 )
@@ -103,7 +105,7 @@ def _faults(
 
     members = _kinds_for_life(standing > 0, strata) if plan.for_life else standing > 0
     yield from _idle_effects(plan, spec, strata, members)
-    yield from _certain_ends(plan, effect_names(plan), spec)
+    yield from _certain_ends(plan, own_effects(plan, spec), spec)
     stages = set(strata.level["hiv"][joins.any(axis=0)])
     yield from _idle_tests(plan, spec, stages)
     if "mortality" in effect_names(plan) and stages == {DIAGNOSED} and spec.awareness != 1:
@@ -134,10 +136,10 @@ def _kinds_for_life(cells: np.ndarray, strata: Strata) -> np.ndarray:
 def _idle_effects(
     plan: InterventionSpec, spec: Spec, strata: Strata, members: np.ndarray
 ) -> Iterator[ScenarioError]:
-    names, routes = effect_names(plan), routes_reached(plan.routes, spec)
+    names, routes = own_effects(plan, spec), routes_reached(plan.routes, spec)
     scope = Scope(spec, strata, routes, members, waiting_effects(plan))
     faults = scope.faults(names)
-    is_idle = bool(names) and len(faults) == len(names)
+    is_idle = bool(names) and len(faults) == len(names) and not acts_through_section(plan, spec)
     compensation = written_effects(plan.risk_compensation) if plan.risk_compensation else set()
     waiting = compensation if compensation_waits(plan) else ()
     its_routes = routes_reached(compensation_routes(plan, spec), spec)

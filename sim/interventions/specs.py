@@ -69,6 +69,11 @@ def acts_through_section(plan: InterventionSpec, spec: Spec) -> bool:
     return bool({"art": spec.care, "prep": spec.prep}.get(plan.type))
 
 
+def own_effects(plan: InterventionSpec, spec: Spec) -> set[str]:
+    """Return the names of the effects that an intervention has besides those of a section's drugs."""
+    return written_effects(plan) if acts_through_section(plan, spec) else effect_names(plan)
+
+
 def effects_of(plan: InterventionSpec, spec: Spec, moment: ParametersAt) -> Effects:
     """Return an intervention's effects at this moment."""
     of_type: dict[str, Any] = {} if acts_through_section(plan, spec) else KINDS[plan.type].effects

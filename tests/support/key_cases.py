@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from math import sqrt
+from math import exp, sqrt
 from typing import Any, NamedTuple, get_args, get_origin
 
 from small_scenarios import ERRORS_ALLOWED, assert_near, scenario
@@ -16,11 +16,24 @@ from hivmix.scenario.values import Part
 PEOPLE = 20_000
 MEN, WOMEN = {"sex": "male"}, {"sex": "female"}
 A, B = {"group": "a"}, {"group": "b"}
+A_HAS_HIV = {"prevalence": [{"where": A, "value": 1}]}
+A_HAS_AIDS = {"prevalence": [{"where": A | {"hiv": "aids"}, "value": 1}]}
 
 
 def town(**keys):
     """20,000 adults in two equal groups, `a` and `b`, through the four quarters of 2001."""
     return scenario(PEOPLE, **{"end": 2001, "steps_per_year": 4, "seed": 1, "groups": ["a", "b"], **keys})
+
+
+def exposed(**keys):
+    """In one yearly step, each of the 10,000 in `b` meets a hazard of 1, in 10 acts with people in `a`."""
+    given = {
+        "steps_per_year": 1,
+        "layers": {"main": {"type": "one-off", "rate": 20, "acts": "act"}},
+        "initial_infections": A_HAS_HIV,
+        "transmission": {"per_act": {"act": 0.1}},
+    }
+    return town(**given | keys)
 
 
 class Run:
@@ -51,6 +64,11 @@ class Case(NamedTuple):
 def within(base, change):
     """Return a scenario with some dotted keys changed, as the base of further cases."""
     return with_overrides(base, change)
+
+
+def under(section):
+    """Return a way to write changes within a section. Two underscores stand for a dot."""
+    return lambda **keys: {f"{section}.{key.replace('__', '.')}": value for key, value in keys.items()}
 
 
 # The schema
@@ -110,6 +128,10 @@ def total(column, table="counts", **labels):
     return measure
 
 
+def at_end(column):
+    return lambda run: run.results.counts.groupby("year")[column].sum().iloc[-1]
+
+
 def infections(**labels):
     return total("new_infections", **labels)
 
@@ -159,6 +181,11 @@ def becomes(expected):
         assert_near(after, expected, sqrt(expected))
 
     return claim
+
+
+def risk_times(factor):
+    """The hazard of those who are `exposed` is multiplied by this."""
+    return becomes(10_000 * (1 - exp(-factor)))
 
 
 def goes(was, now):

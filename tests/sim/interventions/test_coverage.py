@@ -41,8 +41,9 @@ def plan_of(kind, **keys):
     return {"type": kind, **({needs: NEEDED[needs]} if needs else {}), **keys}
 
 
-def text(results, before=9999):
-    return [getattr(results, name).query(f"year < {before}").to_csv() for name in TABLES]
+def text(results, before=9999, without=()):
+    tables = [getattr(results, name).drop(columns=list(without), errors="ignore") for name in TABLES]
+    return [table.query(f"year < {before}").to_csv() for table in tables]
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,8 @@ def test_no_efficacy_changes_nothing(base):
     ]
     results = model(*plans).run().results()
     assert results.coverage["programme"].nunique() == len(plans)
-    assert text(results) == text(base)
+    taking_drugs = ["on_art", "suppressed", "on_prep", "person_years_on_art", "person_years_on_prep"]
+    assert text(results, without=taking_drugs) == text(base, without=taking_drugs)
 
 
 def test_a_variant_is_the_base_until_it_starts(base):

@@ -2,11 +2,12 @@
 
 # ruff: noqa: E501 (one case a line)
 
-from math import exp, log
+from math import exp, gamma, log
 from statistics import NormalDist
 
-from key_cases import A, B, Case, aids_cases, aids_deaths, becomes, rises, total, town
+from key_cases import A, B, Case, aids_cases, aids_deaths, becomes, people, rises, total, town, under
 
+LOAD = 10**4.5
 # By each of these, half reach AIDS within half a year.
 CLOCKS = {
     "WeibullClock": {"type": "weibull", "median": 0.5, "shape": 1},
@@ -14,35 +15,34 @@ CLOCKS = {
     "LogNormalClock": {"type": "lognormal", "median": 0.5, "sigma": 1},
     "TableClock": {"type": "table", "shares": [0.75, 0.2]},
     "HazardClock": {"type": "hazards", "hazards": [2 * log(2)]},
+    "FixedClock": {"type": "fixed", "years": 0.5},
+    "SetPointClock": {"type": "set-point", "longest": 1 / log(2), "half_at": LOAD, "power": 1, "shape": 1},
 }
 
 
 def infected(*clocks):
-    return town(steps_per_year=1, outside={"all": {"count": 20_000}}, clocks={"aids": list(clocks)})
+    load = {"viral_load": {"set_point": 4.5}} if any(each["type"] == "set-point" for each in clocks) else {}
+    return town(steps_per_year=1, outside={"all": {"count": 20_000}}, clocks={"aids": list(clocks)}, **load)
 
 
 def running(clock, **keys):
     return infected(CLOCKS[clock] | keys)
 
 
-def second(**keys):
-    return {f"clocks.aids.1.{key}": value for key, value in keys.items()}
-
-
-def first(**keys):
-    return {f"clocks.aids.0.{key}": value for key, value in keys.items()}
+first = under("clocks.aids.0")
 
 
 def of_any_clock(clock):
-    overriding = infected({"type": "hazards", "hazards": [0]}, CLOCKS[clock])
+    base = running(clock)
     # fmt: off
     return [
-        Case(f"{clock}.type", infected(), {"clocks.aids": [CLOCKS[clock]]}, aids_cases, rises),
-        Case(f"{clock}.where", overriding, second(where=A), total("new_aids_cases", **B), becomes(0)),
-        Case(f"{clock}.from", overriding, second(**{"from": 2002}), aids_cases, becomes(0)),
-        Case(f"{clock}.cohorts_from", overriding, second(cohorts_from=2002), aids_cases, becomes(0)),
-        Case(f"{clock}.never", running(clock), first(never=1), aids_cases, becomes(0)),
-        Case(f"{clock}.starts", running(clock), first(starts="end"), aids_cases, becomes(0)),
+        Case(f"{clock}.type", base | {"clocks": {}}, {"clocks.aids": [CLOCKS[clock]]}, aids_cases, rises),
+        Case(f"{clock}.where", base, first(where=A), total("new_aids_cases", **B), becomes(0)),
+        Case(f"{clock}.from", base, first(**{"from": 2002}), aids_cases, becomes(0)),
+        Case(f"{clock}.cohorts_from", base, first(cohorts_from=2002), aids_cases, becomes(0)),
+        Case(f"{clock}.age_at_infection", base, first(age_at_infection=[15, 39]), people(hiv="aids", age=[42, 119]), becomes(0)),
+        Case(f"{clock}.starts", base, first(starts="end"), aids_cases, becomes(0)),
+        *([] if clock == "SetPointClock" else [Case(f"{clock}.never", base, first(never=1), aids_cases, becomes(0))]),
     ]
     # fmt: on
 
@@ -69,4 +69,9 @@ CASES = [
     Case("LogNormalClock.sigma", running("LogNormalClock", median=0.25), first(sigma=0.5), aids_cases, share(NormalDist().cdf(2 * log(2)))),
     Case("TableClock.shares", running("TableClock", starts="start"), first(shares=[0.4, 0.2]), aids_cases, share(0.4)),
     Case("HazardClock.hazards", running("HazardClock"), first(hazards=[4]), aids_cases, share(1 - exp(-2))),
+    Case("FixedClock.years", running("FixedClock"), first(years=0.75), aids_cases, share(0.25)),
+    Case("SetPointClock.longest", running("SetPointClock"), first(longest=0.5), aids_cases, share(1 - exp(-2))),
+    Case("SetPointClock.half_at", running("SetPointClock"), first(half_at=LOAD / 3), aids_cases, share(0.75)),
+    Case("SetPointClock.power", running("SetPointClock", half_at=LOAD / 9), first(power=0.5), aids_cases, share(0.75)),
+    Case("SetPointClock.shape", running("SetPointClock", longest=0.5), first(shape=2), aids_cases, share(1 - exp(-((2 * gamma(1.5)) ** 2)))),
 ]

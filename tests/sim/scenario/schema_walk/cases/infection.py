@@ -4,7 +4,10 @@
 
 from math import exp
 
+import key_cases
 from key_cases import (
+    A_HAS_AIDS,
+    A_HAS_HIV,
     MEN,
     WOMEN,
     A,
@@ -16,26 +19,14 @@ from key_cases import (
     falls,
     infections,
     people,
+    risk_times,
     town,
 )
 
-A_HAS_HIV = {"prevalence": [{"where": A, "value": 1}]}
-A_HAS_AIDS = {"prevalence": [{"where": A | {"hiv": "aids"}, "value": 1}]}
-
 
 def exposed(initial_infections=A_HAS_HIV, clocks=None, **transmission):
-    """In one yearly step, each of the 10,000 in `b` has 10 acts with people in `a`."""
-    return town(
-        steps_per_year=1,
-        layers={"main": {"type": "one-off", "rate": 20, "acts": "act"}},
-        initial_infections=initial_infections,
-        clocks=clocks or {},
-        transmission={"per_act": {"act": 0.1}, **transmission},
-    )
-
-
-def risk_times(factor):
-    return becomes(10_000 * (1 - exp(-factor)))
+    given = {"per_act": {"act": 0.1}, **transmission}
+    return key_cases.exposed(initial_infections=initial_infections, clocks=clocks or {}, transmission=given)
 
 
 LATE_YEARS = {"type": "hazards", "hazards": [0, 0, 0, 5]}

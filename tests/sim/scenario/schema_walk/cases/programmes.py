@@ -4,6 +4,7 @@
 
 from math import exp
 
+import key_cases
 from key_cases import (
     MEN,
     A,
@@ -16,11 +17,11 @@ from key_cases import (
     infections,
     people,
     rises,
+    risk_times,
     total,
     town,
 )
 
-A_HAS_HIV = {"prevalence": [{"where": A, "value": 1}]}
 HAZARD_OF_1 = {"type": "hazards", "hazards": [1]}
 ONE_OFF = {"type": "one-off", "rate": 20, "acts": "act"}
 LASTING = {"type": "lasting", "degree": 1, "duration": 1, "acts": {"act": 20}}
@@ -28,13 +29,7 @@ YOUNG, OLD = {"age": [0, 39]}, {"age": [45, 119]}
 
 
 def exposed(layer=ONE_OFF, **keys):
-    """In one yearly step, each of the 10,000 in `b` meets a hazard of 1 from those in `a`."""
-    return town(
-        steps_per_year=1,
-        layers={"main": layer},
-        transmission={"per_act": {"act": 0.1}},
-        **{"initial_infections": A_HAS_HIV, **keys},
-    )
+    return key_cases.exposed(layers={"main": layer}, **keys)
 
 
 def offering(base, **programme):
@@ -43,10 +38,6 @@ def offering(base, **programme):
 
 def now(**keys):
     return {f"interventions.0.{key}": value for key, value in keys.items()}
-
-
-def hazard_times(factor):
-    return becomes(10_000 * (1 - exp(-factor)))
 
 
 def partners_of_members(run):
@@ -75,17 +66,17 @@ def of_the_effects(part, put):
     two_layers = exposed() | {"layers": {"main": ONE_OFF, "other": ONE_OFF}}
     # fmt: off
     return [
-        case("routes", two_layers, ["main"], infections(), hazard_times(1), risk=0),
-        case("risk", exposed(), 0.7, infections(), hazard_times(0.7)),
-        case("susceptibility", exposed(), 0.7, infections(), hazard_times(0.7)),
-        case("infectiousness", exposed(), 0.7, infections(), hazard_times(0.7)),
-        case("progression", exposed(clocks={"aids": HAZARD_OF_1}), 2, total("new_aids_cases", **A), hazard_times(2)),
-        case("mortality", exposed(clocks={"death": HAZARD_OF_1}, initial_infections=with_aids), 2, aids_deaths, hazard_times(2)),
-        case("partners", exposed(), 2, infections(), hazard_times(2)),
+        case("routes", two_layers, ["main"], infections(), risk_times(1), risk=0),
+        case("risk", exposed(), 0.7, infections(), risk_times(0.7)),
+        case("susceptibility", exposed(), 0.7, infections(), risk_times(0.7)),
+        case("infectiousness", exposed(), 0.7, infections(), risk_times(0.7)),
+        case("progression", exposed(clocks={"aids": HAZARD_OF_1}), 2, total("new_aids_cases", **A), risk_times(2)),
+        case("mortality", exposed(clocks={"death": HAZARD_OF_1}, initial_infections=with_aids), 2, aids_deaths, risk_times(2)),
+        case("partners", exposed(), 2, infections(), risk_times(2)),
         case("partners", exposed(LASTING), 0.5, couples(), becomes(5000)),
         case("max_partners", exposed(LASTING), 0, couples(), becomes(0)),
         case("avoid", exposed(), A, infections(), becomes(0)),
-        case("avoidance", exposed(), 0.3, infections(), hazard_times(0.7), avoid=A),
+        case("avoidance", exposed(), 0.3, infections(), risk_times(0.7), avoid=A),
         case("serosorting", exposed(awareness=1), 1, infections(), becomes(0)),
         case("age_gap", exposed(LASTING), {"sd": 1}, couples(YOUNG, OLD), becomes(0)),
     ]
@@ -125,10 +116,10 @@ CASES = [
     Case("InterventionSpec.reach", A_TENTH, now(reach="peers"), partners_of_members, rises),
     Case("InterventionSpec.reach", TRACING, now(reach="tracing"), reached, becomes(20_000 * (1 - exp(-0.5)))),
 
-    Case("InterventionSpec.efficacy", CONDOMS, now(efficacy=0.3), infections(), hazard_times(0.7)),
+    Case("InterventionSpec.efficacy", CONDOMS, now(efficacy=0.3), infections(), risk_times(0.7)),
     Case("InterventionSpec.tests", TESTING, now(tests=100), people(hiv="diagnosed"), becomes(20_000 * (1 - exp(-0.75)))),
     Case("InterventionSpec.to", MOVING, now(to={"group": "c"}), people(group="c"), becomes(10_000)),
-    Case("InterventionSpec.risk_compensation", CONDOMS, now(risk_compensation=5), infections(), hazard_times(1)),
+    Case("InterventionSpec.risk_compensation", CONDOMS, now(risk_compensation=5), infections(), risk_times(1)),
     *of_the_effects("InterventionSpec", lambda effects: effects),
     *of_the_effects("EffectKeys", lambda effects: {"risk_compensation": effects}),
 ]
