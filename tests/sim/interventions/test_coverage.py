@@ -64,7 +64,7 @@ def test_no_efficacy_changes_nothing(base):
     ]
     results = model(*plans).run().results()
     assert results.coverage["programme"].nunique() == len(plans)
-    taking_drugs = ["on_art", "suppressed", "on_prep", "person_years_on_art", "person_years_on_prep"]
+    taking_drugs = results.counts.filter(regex="on_art|suppressed|on_prep|untreated").columns
     assert text(results, without=taking_drugs) == text(base, without=taking_drugs)
 
 
