@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hivmix.cli import options, terminal
+from hivmix.cli import efficiency_report, options, terminal
 from hivmix.cli.disparities import Gaps, groups_to_compare
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
@@ -27,6 +27,11 @@ _GAINS = {
     "life_years": ("Life-years gained", 1),
     "people_reached": ("People reached", 1),
     "cost": ("Cost", 1),
+    "new_diagnoses": ("Extra diagnoses", 1),
+    "person_years_on_art": ("Extra years on ART", 1),
+    "person_years_on_prep": ("Extra years on PrEP", 1),
+    "total_cost": ("Incremental cost in all, discounted", 1),
+    "dalys": ("DALYs averted, discounted", -1),
 }
 _NOTES = {
     "new_infections_not_reached": (
@@ -36,20 +41,27 @@ _NOTES = {
         "People reached are all who ever joined, once for each programme. As people enter and die, they can "
         "outnumber the population at any one time."
     ),
+    "total_cost": "The incremental cost includes the programmes' own, which the row Cost gives undiscounted.",
+    "dalys": "Life-years gained include those of any further births and entrants. DALYs averted do not.",
 }
 _UNITS = "People, or years"
 
 Base = Annotated[str, typer.Argument(metavar="BASE", help="A bundled scenario's name, or a YAML file.")]
 Variants = Annotated[list[str], typer.Argument(metavar="VARIANT...", help="Scenarios that extend it.")]
 Discount = Annotated[
-    float, typer.Option("--discount", metavar="RATE", help="The yearly rate for costs and gains, as in 0.03.")
+    float | None,
+    typer.Option(
+        "--discount",
+        metavar="RATE",
+        help="The yearly rate for costs and gains, as in 0.03. By default, economics.discount, or 0.",
+    ),
 ]
 
 
 def command(
     base: Base,
     variants: Variants,
-    discount: Discount = 0.0,
+    discount: Discount = None,
     by: options.By = None,
     reference: options.Reference = None,
     outcome: options.Outcome = None,
@@ -78,17 +90,19 @@ def command(
     gaps = Gaps.of(found, groups, reference, found.counts["replicate"].nunique())
     effects = _with_gains(found.effects).merge(from_first_year(found), how="left")
     tables = {"effects": effects, "efficiency": found.efficiency, "coverage": found.coverage}
+    tables |= {"economics": found.economics}
     tables |= {f"effects_by_{_in_a_file_name(label)}": table for label, table in split.items()}
     tables |= {"runs": found.counts, "incidence": (incidence := found.ratios())}
     tables |= {} if found.breakdown is None else {"breakdown": found.breakdown}
     tables |= {"outcomes": found.outcomes} if own else {}
     overall = _incidence(incidence)
+    ratios = [efficiency_report.ratios_table(found.efficiency)] if len(found.efficiency) else []
     output.save(
         _report(found, effects, split, overall, gaps),
         files={f"{name}.csv": table for name, table in tables.items() if len(table)}
         | gaps.files
         | {f"scenario-{index}.yaml": each.to_yaml() for index, each in enumerate(found.scenarios.values())},
-        summary=[_readable(_as_gains(effects)), overall, *gaps.summary[:1]],
+        summary=[_readable(_as_gains(effects)), *ratios, overall, *gaps.summary[:1]],
         some_failed=bool(lab.failures),
     )
 
@@ -124,27 +138,19 @@ def _as_gains(table: pd.DataFrame, *labels: str) -> pd.DataFrame:
     """Keep the columns that the page shows."""
     shown = ["scenario", *labels, "effect", "effect_mean", "effect_low", "effect_high"]
     gains = table.filter([*shown, "unsafe", "replicates_for_interval"])
-    return _with_safety(gains.rename(columns=lambda name: name.removeprefix("effect_")))
+    return efficiency_report.with_safety(gains.rename(columns=lambda name: name.removeprefix("effect_")))
 
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:
     return for_reading(table.dropna(axis="columns", how="all"), "mean", "estimate")
 
 
-def _with_safety(table: pd.DataFrame) -> pd.DataFrame:
-    """Put the columns on unsafe intervals into words, or leave them out if all are safe."""
-    plain = table.drop(columns=["unsafe", "replicates_for_interval"])
-    if not table["unsafe"].any():
-        return plain
-    advice = table["replicates_for_interval"].map("unsafe: needs {:,.0f} replicates".format)
-    return plain.assign(interval=advice.where(table["unsafe"], ""))
-
-
-def _finding(effects: pd.DataFrame, replicates: int) -> str:
+def _finding(effects: pd.DataFrame, efficiency: pd.DataFrame, replicates: int) -> str:
     sentences = []
-    for _, rows in effects.groupby("scenario", sort=False):
+    for name, rows in effects.groupby("scenario", sort=False):
         infections = next(rows[rows["measure"] == "new_infections"].itertuples())
         sentences.append(_sentence(infections, replicates))
+        sentences += efficiency_report.sentences(efficiency[efficiency["scenario"] == name])
         if rows["unsafe"].any():
             which = (
                 "Its interval for infections is" if infections.unsafe else "Some of its other intervals are"
@@ -199,6 +205,7 @@ def _report(
     sections = [
         _side_by_side(by["year"]),
         Section("What each variant changes", text=text, table=_readable(_as_gains(effects))),
+        *efficiency_report.sections(found),
         Section("Incidence", text=f"Among people without HIV. {how_sure}", table=incidence),
         *gaps.sections,
     ]
@@ -214,13 +221,6 @@ def _report(
         else:
             continue
         sections.append(Section(f"By {label}", text=how_sure, figure=figure, table=_readable(gains)))
-    if len(found.efficiency):
-        text = (
-            f"Ratios of cost are discounted at {found.discount:.1%} a year. A ratio is blank if nothing was "
-            "gained, and has no upper limit if the gain cannot be told from noise."
-        )
-        ratios = _with_safety(found.efficiency).assign(measure=found.efficiency["measure"].map(words))
-        sections.append(Section("What it takes", text=text, table=_readable(ratios)))
     changes = [
         f"In '{name}', {'; '.join(describe_variant(base, variant)) or 'nothing differs from the base'}."
         for name, variant in list(found.scenarios.items())[1:]
@@ -228,7 +228,7 @@ def _report(
     return Report(
         title=f"Variants of {base.name}" + (f": {spec.title}" if spec.title else ""),
         note="\n".join([*changes, spelt_out(spec.axes["group"])]).strip(),
-        finding=_finding(effects, replicates) + gaps.sentence,
+        finding=_finding(effects, found.efficiency, replicates) + gaps.sentence,
         facts={
             "Agents": f"{ParameterSchedule(spec).agents:,}",
             "Paired replicates": str(replicates),
@@ -245,7 +245,7 @@ def _side_by_side(yearly: pd.DataFrame) -> Section:
 
     base = yearly.drop_duplicates(["measure", "year"]).assign(scenario="base", difference=0.0)
     # The base comes last, so that each variant has the same colour in every chart.
-    both = pd.concat([yearly, base]).query("measure != 'life_years'")
+    both = pd.concat([yearly, base]).query("measure in ['new_infections', 'new_aids_cases', 'aids_deaths']")
     both = both.assign(measure=both["measure"].map(words), people=both["baseline"] + both["difference"])
     figure = charts.lines(both, x="year", y="people", series="scenario", panels="measure")
     table = for_reading(both[["scenario", "measure", "year", "people"]], "people")

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hivmix.errors import InputError
+from hivmix.experiments.comparison.economics import valuation_of
 from hivmix.experiments.own_outcomes import OwnOutcome, measured
 from hivmix.experiments.store import Tables
 from hivmix.interventions.base import Intervention
 from hivmix.interventions.checks import check_interventions
 from hivmix.model.branching import Timeline, shared_steps
-from hivmix.model.model import Model
+from hivmix.model.model import Model, simulation_of
 from hivmix.rulebook.scenario import Scenario, for_replicate, spec_of
 from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.scenario.schema import Spec
@@ -87,6 +88,14 @@ def check_pairing(base: Scenario, name: str, variant: Scenario) -> None:
     check_interventions(variant)
 
 
+def _tables(run: Timeline, own: OwnOutcome | None) -> Tables:
+    """Return a finished run's counts and coverage, their yearly values if it has `economics`, and `own`."""
+    tables, simulation = run.tables(), simulation_of(run.model)
+    if valuation := valuation_of(simulation.scenario):
+        tables["valued"] = valuation.of(simulation.census.by_age(), tables["coverage"])
+    return tables | {"own": measured(own, run.model)}
+
+
 def paired_runs(
     argument: tuple[Scenario, dict[str, Arm], list[Intervention], int, int, OwnOutcome | None],
 ) -> Tables:
@@ -106,16 +115,17 @@ def paired_runs(
         variant = (fresh if arm.fork is None else base.branch)(arm.scenario, arm.added)
         variant.watch_what_is_new(name, base)
         variant.advance()
-        parts[name], in_variant[name] = variant.tables(), variant.infections_of_reached(name)
+        parts[name], in_variant[name] = _tables(variant, own), variant.infections_of_reached(name)
         base.add_placebos(name, variant)
-        parts[name]["own"] = measured(own, variant.model)
         del variant  # before the next is made
     base.advance()
     for name, arm in arms.items():
         reached = pd.DataFrame({"variant": in_variant[name], "baseline": base.infections_of_reached(name)})
-        is_known = bool(base.watched[name]) and not arm.added
+        # Other care or PrEP also reaches people, and no placebo marks their like.
+        ours, theirs = ((each.care, each.prep) for each in map(spec_of, (scenario, arm.scenario)))
+        is_known = bool(base.watched[name]) and not arm.added and ours == theirs
         parts[name]["reached"] = reached.reset_index(names="year").iloc[: None if is_known else 0]
-    parts[BASE] = base.tables() | {"own": measured(own, base.model)}
+    parts[BASE] = _tables(base, own)
     order = [BASE, *arms]
     return {
         table: pd.concat(

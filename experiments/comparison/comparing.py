@@ -13,7 +13,8 @@ from hivmix.experiments.comparison.common_random_numbers import (
     paired_runs,
     with_same_counts,
 )
-from hivmix.experiments.comparison.effects import Comparison, warn_of_unsafe_effects
+from hivmix.experiments.comparison.economics import check_economics, discounted_at
+from hivmix.experiments.comparison.effects import Comparison, warn_of_doubts
 from hivmix.experiments.jobs import Task, code_key, content_key
 from hivmix.experiments.lab import Lab, scenario_key
 from hivmix.experiments.own_outcomes import OwnOutcome, check_outcome
@@ -33,7 +34,7 @@ def compare(
     variants: Mapping[str, Any] | Iterable[Any],
     *,
     interventions: Iterable[Intervention] = (),
-    discount: float = 0.0,
+    discount: float | None = None,
     by: str | Sequence[str] = (),
     outcome: OwnOutcome | None = None,
     lab: Lab | None = None,
@@ -49,7 +50,8 @@ def compare(
         variants: A list of them, or a mapping from their names. Each is a scenario; a mapping of dotted keys
             to change in the base; or an intervention of your own, or a list of them, to add to the base.
         interventions: Your own, which act in the base and in every variant.
-        discount: The yearly rate at which costs and gains are discounted, as in 0.03.
+        discount: The yearly rate at which costs and gains are discounted, as in 0.03. By default, that of the
+            base's `economics`, or else 0.
         by: Traits, or `age`, by which `Comparison.by` and `ratios` can then split the results, as they always
             can by race, group and sex.
         outcome: Your own function. It is given each finished `Model`, and returns a number or a dict of them.
@@ -62,7 +64,8 @@ def compare(
 
     Raises:
         InputError: There is no variant; one has other years, steps, agents, draws or starting people than
-            the base; the discount is not from 0 to 1; or both `lab` and `choices` are given.
+            the base, or another method in `economics`; the discount is not from 0 to 1; or both `lab` and
+            `choices` are given.
 
     Examples:
         Condoms that remove all risk, for everyone, avert every infection.
@@ -74,7 +77,7 @@ def compare(
         >>> float(infections["difference"] / infections["baseline"])
         -1.0
     """
-    if not 0 <= discount < 1:
+    if discount is not None and not 0 <= discount < 1:
         raise InputError(f"The discount is a yearly rate from 0 to 1, such as 0.03, not {discount:g}.")
     if lab and choices:
         raise InputError(f"Give either a lab or its choices, not both: {', '.join(choices)}.")
@@ -88,10 +91,12 @@ def compare(
     spec, arms = spec_of(ready), {}
     check_interventions(ready)
     unpaired = {name: _arm(given, written, ready, lab) for name, given in _named(variants).items()}
-    ready, *alike = with_same_counts([ready, *(arm.scenario for arm in unpaired.values())])
+    every = [ready, *(arm.scenario for arm in unpaired.values())]
+    ready, *alike = with_same_counts([discounted_at(each, discount) for each in every])
     for (name, arm), scenario in zip(unpaired.items(), alike, strict=True):
         arm = replace(arm, scenario=scenario)
         check_pairing(ready, name, arm.scenario)
+        check_economics(ready, name, arm.scenario)
         arm = _counted_like(ready, arm)
         arms[name] = arm if spec.draws else arm.against(ready)
 
@@ -115,8 +120,9 @@ def compare(
     for name, each in scenarios.items():
         own = [*common, *(arms[name].added if name in arms else ())]
         scenarios[name] = as_run(each, finished, written_in_python(own))
-    found = Comparison(scenarios, **tables, discount=discount)
-    warn_of_unsafe_effects(found)
+    economics = spec_of(ready).economics
+    found = Comparison(scenarios, **tables, discount=economics.discount if economics else discount or 0.0)
+    warn_of_doubts(found)
     return found
 
 

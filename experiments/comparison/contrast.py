@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from hivmix.experiments.comparison.economics import TOTALS, VALUED
 from hivmix.experiments.comparison.inference import difference, difference_interval
 from hivmix.results.ceilings import CEILING_COLUMNS, ceiling
 from hivmix.results.intervals import count_interval
@@ -15,10 +16,12 @@ from hivmix.results.reliability import for_few_agents, for_outbreaks
 from hivmix.scenario.schema import Spec
 
 OUTCOMES = ["new_infections", "new_aids_cases", "aids_deaths", "life_years"]
+IN_CARE = ["new_diagnoses", "person_years_on_art", "person_years_on_prep"]
 
 _UNREACHED = "new_infections_not_reached"
 _SPENDING = {"people_reached": "reached", "cost": "cost"}
-_COUNTED = [*CEILING_COLUMNS, "new_aids_cases", "person_years"]
+_COUNTED = [*CEILING_COLUMNS, "new_aids_cases", "person_years", *IN_CARE]
+_YEARS = ("life_years", *IN_CARE[1:])
 
 Grids = dict[
     str, pd.DataFrame
@@ -27,12 +30,13 @@ Grids = dict[
 
 @dataclass(frozen=True)
 class Totals:
-    """One scenario's runs."""
+    """One scenario's runs. `valued` has their discounted costs and DALYs, if it has `economics`."""
 
     spec: Spec
     counts: pd.DataFrame
     coverage: pd.DataFrame
     outbreak: Outbreak
+    valued: pd.DataFrame | None = None
 
 
 class Contrast:
@@ -47,7 +51,20 @@ class Contrast:
     def measures(self) -> list[str]:
         """The outcomes, and whatever else these runs can tell."""
         spent = [name for name in _SPENDING if any(each[name].any(axis=None) for each in self._grids())]
-        return [*OUTCOMES, *([_UNREACHED] if len(self._reached) else []), *spent]
+        totals = [name for name in TOTALS if name in self.valued]
+        return [*OUTCOMES, *([_UNREACHED] if len(self._reached) else []), *spent, *self.in_care, *totals]
+
+    @cached_property
+    def in_care(self) -> list[str]:
+        """Diagnoses and the years on ART and PrEP, where they differ and are not just the AIDS cases."""
+        repeats = np.allclose(self.change("new_diagnoses"), self.change("new_aids_cases"), rtol=1e-9, atol=0)
+        return [name for name in IN_CARE[repeats:] if self.change(name).any(axis=None)]
+
+    @cached_property
+    def valued(self) -> list[str]:
+        """The discounted costs and DALYs, and their parts, that either arm has."""
+        grids = self._grids()
+        return [name for name in VALUED if any(name in each and each[name].any(axis=None) for each in grids)]
 
     @property
     def most_averted(self) -> float:
@@ -62,7 +79,7 @@ class Contrast:
     def summary(self, measure: str, keys: Sequence[str] = ()) -> pd.DataFrame:
         """Return the `baseline`, the `difference`, its interval and how safe that is, by these labels."""
         runs = self._runs(measure, keys)
-        if measure in _SPENDING:  # each programme counts a person afresh, so people set no ceiling
+        if measure in (*_SPENDING, *VALUED):  # people set no ceiling: each programme counts them afresh
             table = difference_interval(runs, [None, None])
         else:
             table = difference_interval(runs, self._ceilings(measure, keys))
@@ -78,6 +95,9 @@ class Contrast:
         if measure in _SPENDING:
             agents = sum(self._runs("people_reached", keys)) / self._scale
             in_doubt = varies
+        elif measure in VALUED:
+            agents = self._agents_valued(measure)
+            in_doubt = change.any(axis="columns") & varies
         else:
             if measure == "life_years":
                 agents = self._lives_changed(keys)
@@ -85,6 +105,15 @@ class Contrast:
             in_doubt = ~is_zero | (is_zero.any() and self._may_be_zero_by_chance(measure, keys))
         advice = [for_few_agents(agents), for_outbreaks(self.outbreaks, change)]
         return pd.concat(advice, axis="columns").max(axis="columns").where(in_doubt)
+
+    def _agents_valued(self, measure: str) -> pd.DataFrame:
+        """Return roughly the agents on whom a change in cost or health rests."""
+        sources = [*OUTCOMES[:3], *IN_CARE, "people_reached"]
+        if measure in ("dalys", "years_of_life_lost") and self.change("aids_deaths").any(axis=None):
+            sources = ["aids_deaths"]  # a few deaths can outweigh all the rest
+        changed = sum(self.change(name).abs().sum().to_frame().T for name in sources) / self._scale
+        # With none, the same people are priced differently.
+        return changed if changed.any(axis=None) else self._runs("population", ())[0] / self._scale
 
     def _lives_changed(self, keys: Sequence[str]) -> pd.DataFrame:
         """Return the fewest agents who could account for the life-years and deaths that differ."""
@@ -96,18 +125,20 @@ class Contrast:
 
     def _may_be_zero_by_chance(self, measure: str, keys: Sequence[str]) -> pd.Series:
         """Tell in which rows a measure that no run changed might be changed by a later run."""
-        changed = {name: difference(*self._runs(name, keys)).any(axis="columns") for name in OUTCOMES}
+        changed = {
+            name: difference(*self._runs(name, keys)).any(axis="columns") for name in (*OUTCOMES, *IN_CARE)
+        }
         specs = [each.spec for each in self._arms]
+        if measure in IN_CARE:
+            return changed[measure]
         if measure == "new_infections":
             return changed[measure] | (not keys and self._had_little_to_avert())
         if measure == _UNREACHED:
             has_some = self._runs(measure, keys)[0].any(axis="columns")
             return changed["new_infections"] & has_some & any(spec.layers for spec in specs)
-        # A change in infections reaches cases, and then deaths, only along the clocks.
-        clocks = ["aids"] if measure == "new_aids_cases" else ["aids", "death"]
-        can_follow = any(all(getattr(spec.clocks, clock) for clock in clocks) for spec in specs)
-        earlier = pd.concat([changed[name] for name in OUTCOMES[: OUTCOMES.index(measure)]], axis="columns")
-        return earlier.any(axis="columns") & can_follow
+        causes = [*OUTCOMES[: OUTCOMES.index(measure)], "person_years_on_art"]
+        earlier = pd.concat([changed[name] for name in causes], axis="columns")
+        return earlier.any(axis="columns") & any(_can_follow(measure, spec) for spec in specs)
 
     def _had_little_to_avert(self) -> bool:
         """Tell whether the variant's share of the base's infections was so few that it could miss all."""
@@ -124,9 +155,7 @@ class Contrast:
 
     def _ceilings(self, measure: str, keys: Sequence[str]) -> list[pd.DataFrame]:
         kind = "ever_at_risk" if measure in ("new_infections", _UNREACHED) else "ever_present"
-        return [
-            _by(each[kind], keys, "sum" if measure == "life_years" else "last") for each in self._grids(keys)
-        ]
+        return [_by(each[kind], keys, "sum" if measure in _YEARS else "last") for each in self._grids(keys)]
 
     def _grids(self, keys: Sequence[str] = ()) -> list[Grids]:
         labels = tuple(key for key in keys if key != "year")
@@ -143,7 +172,7 @@ class Contrast:
             places = rows.get_indexer(table.set_index([*labels, "year"]).index)
             sums = np.zeros((len(rows), len(replicates), len(columns)))
             cells = places[places >= 0], replicates.get_indexer(table["replicate"])[places >= 0]
-            np.add.at(sums, cells, np.nan_to_num(table[columns].to_numpy(float))[places >= 0])
+            np.add.at(sums, cells, np.nan_to_num(table.reindex(columns=columns).to_numpy(float))[places >= 0])
             return {name: pd.DataFrame(sums[..., at], rows, replicates) for at, name in enumerate(columns)}
 
         pair = []
@@ -155,10 +184,20 @@ class Contrast:
             if not labels:
                 spent = grids(arm.coverage, list(_SPENDING.values()))
                 own |= {measure: spent[column] for measure, column in _SPENDING.items()}
+                if arm.valued is not None:
+                    own |= grids(arm.valued, VALUED)
                 if len(self._reached):
                     own[_UNREACHED] = own["new_infections"] - grids(self._reached, [side])[side]
             pair.append(own)
         return pair
+
+
+def _can_follow(measure: str, spec: Spec) -> bool:
+    """Tell whether infections can lead to AIDS cases or, for any other measure, to deaths from HIV."""
+    if measure == "new_aids_cases":
+        return bool(spec.cd4 or spec.clocks.aids)
+    on_art = spec.care and spec.care.treatment.mortality
+    return bool(spec.cd4 or on_art or (spec.clocks.aids and spec.clocks.death))
 
 
 def _by(grid: pd.DataFrame, keys: Sequence[str], how: str) -> pd.DataFrame:

@@ -10,9 +10,17 @@ import pandas as pd
 from hivmix import charts
 from hivmix.display import notebook_html, words
 from hivmix.errors import InputError, suggest
-from hivmix.experiments.comparison.common_random_numbers import BASE, Arm
-from hivmix.experiments.comparison.contrast import OUTCOMES, Contrast, Totals
-from hivmix.experiments.comparison.inference import difference, ratio_of_means, replicates_needed, verdict
+from hivmix.experiments.comparison.changes import (
+    drugs_changed,
+    first_year,
+    warn_of_head_start,
+    years_that_differ,
+)
+from hivmix.experiments.comparison.common_random_numbers import BASE
+from hivmix.experiments.comparison.contrast import IN_CARE, OUTCOMES, Contrast, Totals
+from hivmix.experiments.comparison.economics import TOTALS, VALUED, present_values, warn_of_free_drugs
+from hivmix.experiments.comparison.efficiency import efficiency_rows
+from hivmix.experiments.comparison.inference import difference, replicates_needed, verdict
 from hivmix.experiments.comparison.rates import ratio_table, yearly_change
 from hivmix.experiments.own_outcomes import own_name
 from hivmix.results.census import LABELS
@@ -38,25 +46,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TAKEN = {*OUTCOMES, "new_infections_not_reached", "people_reached", "cost", "scenario", "replicate"}
+_TAKEN |= {*IN_CARE, *TOTALS}
 _FIGURES = ["baseline", "difference", "low", "high"]
 _SAFETY = ["unsafe", "replicates_for_interval"]
-# What is spent, what it changes, and the sign that makes that change a gain.
-_RATIOS = {
-    "people_reached_per_infection_averted": ("people_reached", "new_infections", -1),
-    "cost_per_infection_averted": ("cost", "new_infections", -1),
-    "cost_per_life_year_gained": ("cost", "life_years", 1),
-}
 
 
 class Comparison:
     """What `compare` found. Every difference is a variant less the base, in real people.
 
-    `compare` makes it. Its tables are `effects`, `by(...)`, `ratios(...)` and `efficiency`.
+    `compare` makes it. Its tables are `effects`, `by(...)`, `ratios(...)`, `efficiency` and `economics`.
 
     Args:
         reached: Each year's infections among the people whom a variant reached, and among their like in the
             base.
         own: A row for each run and `measure` of the user's own, with its `value`.
+        valued: Every run's yearly costs and DALYs before discounting, if the scenarios have `economics`.
             The other arguments become the attributes.
 
     Attributes:
@@ -65,7 +69,7 @@ class Comparison:
         coverage: Every run's coverage, likewise.
         breakdown: Every run's counts by the traits given as `by`, likewise, or None if there were none.
         outcomes: A row for each run, with a column for each measure that your `outcome` gave.
-        discount: The yearly rate at which `efficiency` discounts.
+        discount: The yearly rate at which `efficiency` and `economics` discount.
     """
 
     def __init__(
@@ -78,9 +82,10 @@ class Comparison:
         discount: float,
         breakdown: pd.DataFrame | None = None,
         own: pd.DataFrame | None = None,
+        valued: pd.DataFrame | None = None,
     ) -> None:
         self.scenarios, self.counts, self.coverage, self.discount = scenarios, counts, coverage, discount
-        self._reached, self.breakdown = reached, breakdown
+        self._reached, self._valued, self.breakdown = reached, valued, breakdown
         self.outcomes = counts[["scenario", "replicate"]].drop_duplicates(ignore_index=True)
         for name, rows in () if own is None else own.groupby("measure", sort=False):
             values = rows.drop(columns="measure").rename(columns={"value": own_name(str(name), _TAKEN)})
@@ -100,6 +105,9 @@ class Comparison:
         `unclear`, and for the last `replicates_needed` says how many would probably settle it. An interval is
         `unsafe` where an outbreak can die out or the effect is of few agents, and `replicates_for_interval`
         then says how many it needs.
+
+        `new_diagnoses`, `person_years_on_art` and `person_years_on_prep` have rows where they differ. With
+        `economics` come `total_cost` and `dalys`, which alone are discounted.
         """
         rows = []
         for name, contrast in self._contrasts.items():
@@ -118,6 +126,8 @@ class Comparison:
     def by(self, *labels: str) -> pd.DataFrame:
         """Return infections, cases, deaths and life-years by any of `year`, `race`, `group` and `sex`.
 
+        Diagnoses and the years on ART and PrEP are there too, where they differ.
+
         Args:
             *labels: What to keep apart, which may also be what `compare` was given as `by`. With none, the
                 totals over the run.
@@ -133,12 +143,12 @@ class Comparison:
         counts = self._counts_by([key for key in keys if key != "year"])
         contrasts = self._contrasts if counts is self.counts else self._contrasts_in(with_age_bands(counts))
         if not keys:
-            outcomes = self.effects[self.effects["measure"].isin(OUTCOMES)]
+            outcomes = self.effects[self.effects["measure"].isin([*OUTCOMES, *IN_CARE])]
             return outcomes[["scenario", "measure", *_FIGURES, *_SAFETY]].reset_index(drop=True)
         parts = {
             (name, measure): contrast.summary(measure, keys)
             for name, contrast in contrasts.items()
-            for measure in OUTCOMES
+            for measure in (*OUTCOMES, *self._contrasts[name].in_care)
         }
         return pd.concat(parts, names=["scenario", "measure"]).reset_index()
 
@@ -198,7 +208,7 @@ class Comparison:
 
         Args:
             measure: `new_infections`, `new_aids_cases`, `aids_deaths`, `life_years`, `incidence` or
-                `prevalence`.
+                `prevalence`; or `new_diagnoses`, `person_years_on_art` or `person_years_on_prep`.
 
         Returns:
             A matplotlib figure. A line below zero is a variant with fewer than the base.
@@ -206,12 +216,13 @@ class Comparison:
         Raises:
             InputError: The measure is none of these.
         """
-        if measure not in (known := [*OUTCOMES, *DERIVED]):
+        if measure not in (known := [*OUTCOMES, *IN_CARE, *DERIVED]):
             raise InputError(f"There is no yearly effect called '{measure}'. {suggest(measure, known)}")
         if rate := DERIVED.get(measure):
             yearly = yearly_change(self.counts, rate)
         else:
-            yearly = self.by("year").loc[lambda table: table["measure"] == measure]
+            parts = {name: contrast.summary(measure, ["year"]) for name, contrast in self._contrasts.items()}
+            yearly = pd.concat(parts, names=["scenario"]).reset_index()
         title = words(f"change in {rate.words if rate else measure}")
         return charts.lines(
             yearly, x="year", y="difference", series="scenario", band=("low", "high"), y_label=title
@@ -219,26 +230,49 @@ class Comparison:
 
     @cached_property
     def efficiency(self) -> pd.DataFrame:
-        """People reached and cost for each infection averted, and cost for each life-year gained.
+        """What each gain takes: a ratio of paired means, with Fieller's 95% interval.
 
-        In the ratios of cost, both parts are discounted to the first year in which anything is spent. A ratio
-        is missing if nothing was gained, and `high` is infinite if the gain cannot be told from 0.
-        The last two columns mark a ratio as unsafe if either of its parts is, as in `effects`.
+        The rows are people reached for each infection averted; cost for each infection averted, life-year
+        gained and DALY averted; and the number needed to treat, which is the extra person-years on PrEP, or
+        on ART, for each infection averted. The cost is the programmes', or with `economics` the total.
+        In the ratios of cost, both parts are discounted.
+
+        A ratio is missing if nothing was gained, and `high` is infinite if the gain cannot be told from 0.
+        It is `unsafe` if either of its parts is, as in `effects`. Read `verdict` first: `trade-off` means
+        that more is spent and more gained. Where it is `saves money`, `dominated`, `cheaper but worse` or
+        the like, the ratio alone would mislead.
         """
-        rows = []
         advised = self.effects.set_index(["scenario", "measure"])["replicates_for_interval"]
+        base, rows = spec_of(self.scenarios[BASE]), []
         for name, contrast in self._contrasts.items():
-            for ratio, (spent, gained, sign) in _RATIOS.items():
-                if spent not in contrast.measures or not contrast.change(spent).any(axis=None):
-                    continue
-                cost, gain = contrast.change(spent), sign * contrast.change(gained)
-                rate = self.discount if spent == "cost" else 0
-                weights = (1.0 + rate) ** (cost.any(axis="columns").idxmax() - cost.index.to_series())
-                most = contrast.most_averted * weights.max() if gained == "new_infections" else np.inf
-                advice = advised[name][[spent, gained]].max()
-                ends = ratio_of_means(weights @ cost, weights @ gain, most=most)
-                rows.append((name, ratio, *ends, not np.isnan(advice), advice))
-        return pd.DataFrame(rows, columns=["scenario", "measure", "estimate", "low", "high", *_SAFETY])
+            drugs = drugs_changed(base, spec_of(self.scenarios[name]))
+            ratios = efficiency_rows(contrast, advised[name], drugs, self.discount, self.base_year)
+            rows += [(name, *row) for row in ratios]
+        columns = ["scenario", "measure", "estimate", "low", "high", *_SAFETY, "verdict"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def economics(self) -> pd.DataFrame:
+        """Discounted costs and DALYs, part by part. It is empty unless the scenarios have `economics`.
+
+        The columns are those of `by()`. Costs add up to `total_cost`, and `years_of_life_lost` and
+        `years_lived_with_disability` to `dalys`. All are summed from the first year in which any variant
+        differs, or from `base_year` if that is earlier.
+        """
+        rows = [
+            (name, measure, *contrast.summary(measure).iloc[0][[*_FIGURES, *_SAFETY]])
+            for name, contrast in self._contrasts.items()
+            for measure in contrast.valued
+        ]
+        return pd.DataFrame(rows, columns=["scenario", "measure", *_FIGURES, *_SAFETY])
+
+    @cached_property
+    def base_year(self) -> int | None:
+        """The year to which `economics` is discounted, or None if the scenarios have no such section."""
+        given = spec_of(self.scenarios[BASE]).economics
+        if given is None or self._valued is None:
+            return None
+        return self._first_year_valued if given.base_year is None else given.base_year
 
     def _counts_by(self, labels: list[str]) -> pd.DataFrame:
         """Return yearly counts that have these labels."""
@@ -268,7 +302,22 @@ class Comparison:
 
     @cached_property
     def _first_year(self) -> int:
-        return int(from_first_year(self)["first_year"].min())
+        return min(self._first_years.values())
+
+    @cached_property
+    def _first_years(self) -> dict[str, int]:
+        base, flows = self.scenarios[BASE], [*OUTCOMES[:3], "person_years", *IN_CARE[1:]]
+        return {
+            name: first_year(base, variant, years_that_differ(self.counts, name, flows))
+            for name, variant in list(self.scenarios.items())[1:]
+        }
+
+    @cached_property
+    def _first_year_valued(self) -> int:
+        """The first in which any variant acts or is priced differently."""
+        tables = [] if self._valued is None else [self._valued]
+        priced = [years_that_differ(each, name, VALUED) for each in tables for name in self._first_years]
+        return int(min([self._first_year, *(year for years in priced for year in years)]))
 
     @cached_property
     def _scale(self) -> float:
@@ -286,10 +335,14 @@ class Comparison:
         return self._contrasts_in(self.counts)
 
     def _contrasts_in(self, every_run: pd.DataFrame) -> dict[str, Contrast]:
-        scale, arms = self._scale, {}
+        scale, arms, valued = self._scale, {}, self._valued
+        if valued is not None and self.base_year is not None:
+            counted = valued[valued["year"] >= min(self._first_year_valued, self.base_year)]
+            valued = present_values(counted, self.discount, self.base_year)
         for name, scenario in self.scenarios.items():
             counts, coverage = (table[table["scenario"] == name] for table in (every_run, self.coverage))
-            arms[name] = Totals(spec_of(scenario), counts, coverage, self._outbreaks[name])
+            own = None if valued is None else valued[valued["scenario"] == name]
+            arms[name] = Totals(spec_of(scenario), counts, coverage, self._outbreaks[name], own)
         return {
             name: Contrast(arms[BASE], arms[name], self._reached[self._reached["scenario"] == name], scale)
             for name in list(self.scenarios)[1:]
@@ -298,26 +351,21 @@ class Comparison:
 
 def from_first_year(found: Comparison) -> pd.DataFrame:
     """Return the `first_year` in which each variant acts, and the base's total of each outcome since."""
-    base, rows = found.scenarios[BASE], []
-    spec = spec_of(base)
+    rows = []
     for name, yearly in found.by("year").groupby("scenario", sort=False):
-        variant = found.scenarios[str(name)]
-        fork = Arm(variant).against(base).fork
-        starts = [
-            plan.start or 0 for plan in spec_of(variant).interventions if plan not in spec.interventions
-        ]
-        planned = min(starts, default=0) if fork is None else spec.start + 1 + fork // spec.steps_per_year
-        # Never later than the first difference, so that all of the difference lies within these years.
-        first = max(
-            int(min([planned, spec.end, *yearly.loc[yearly["difference"] != 0, "year"]])), spec.start + 1
-        )
+        first = found._first_years[str(name)]
         totals = yearly[yearly["year"] >= first].groupby("measure")["baseline"].sum()
         rows += [(name, measure, first, total) for measure, total in totals.items()]
     return pd.DataFrame(rows, columns=["scenario", "measure", "first_year", "baseline_from_first_year"])
 
 
-def warn_of_unsafe_effects(found: Comparison) -> None:
-    """Give a warning for each variant that has an unsafe interval in `effects`."""
+def warn_of_doubts(found: Comparison) -> None:
+    """Warn of each variant that has a head start, drugs with no price, or an unsafe interval in `effects`."""
+    for variant, contrast in found._contrasts.items():
+        spec = spec_of(found.scenarios[variant])
+        warn_of_head_start(variant, spec_of(found.scenarios[BASE]), spec, found.counts)
+        if "total_cost" in contrast.measures:
+            warn_of_free_drugs(variant, spec, contrast.in_care)
     for name, rows in found.effects[found.effects["unsafe"]].groupby("scenario", sort=False):
         what = f"{', '.join(rows['measure'])} in '{name}'"
         warn_unsafe(

@@ -123,7 +123,7 @@ def _years_in(part: Any, key: Any = None) -> Iterator[float]:
                 yield name
             elif key == "interventions" and name in ("start", "end") and value is not None:
                 yield value + (name == "end")  # a programme runs through its last year
-            elif name not in ("observed", "parameters"):
+            elif name not in ("observed", "economics", "parameters"):
                 yield from _years_in(value, name)
     elif isinstance(part, list | tuple):
         for value in part:

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, Tag, model_validator
 from hivmix.errors import suggest
 from hivmix.scenario.care import Care
 from hivmix.scenario.disease import Clocks, InitialInfections, OutsideSource, Transmission
+from hivmix.scenario.economics import Economics
 from hivmix.scenario.interventions import InterventionSpec
 from hivmix.scenario.layers import LastingLayer, Layer, OneOffLayer
 from hivmix.scenario.natural_history import Cd4OrName, VerticalOrName, ViralLoadOrName
@@ -153,6 +154,8 @@ class Spec(Part):
     """Traits by which breakdown.csv counts people, as `--by` gives them. They may be `age` or `hiv`."""
     observed: dict[Measure, Observations] = {}
     """Real counts by year, to draw beside the results. They never affect a run."""
+    economics: Economics | None = None
+    """Prices and disability weights, for a comparison's costs and DALYs. They never affect a run."""
     draws: list[dict[str, Any]] = []
     """Plausible values of dotted keys, as from calibration. Replicates take them in turn. Also called
     `posterior_samples`."""

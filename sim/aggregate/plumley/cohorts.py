@@ -36,7 +36,7 @@ class Cohorts:
                 "initial_infections",
             )
         years_before, per_year = len(start.years_infected), spec.steps_per_year
-        rules = [value for key, value in spec if key not in ("observed", "parameters", "draws")]
+        rules = [value for key, value in spec if key not in ("observed", "economics", "parameters", "draws")]
         has_ages = (
             mentions_age(rules) or bool(start.infected[:years_before].any()) or "age" in spec.results_by
         )

@@ -1,0 +1,74 @@
+"""A scenario's values in words: shares, schedules, selectors and numbers by person."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from hivmix.scenario.values import EVERYONE, LARGEST, Line, Linear, Selector, points_of
+
+_MOST_LISTED = 4  # lines or years, beyond which only their range is given
+
+Style = Callable[[float], str]
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage."""
+    return f"{100 * share:.4g}%"
+
+
+def plain(number: float) -> str:
+    """Return a number as it would be written. A guideline's `all` is held as the largest."""
+    return "any" if number == LARGEST else f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"
+
+
+def span(numbers: Iterable[float], style: Style = percent) -> str:
+    """Return one value, or the range of several."""
+    ordered = sorted(numbers)
+    return " to ".join(dict.fromkeys(map(style, (ordered[0], ordered[-1]))))
+
+
+def conditions(where: Selector | None) -> str:
+    """Return whom a selector picks, as in `sex male and age 18 to 24`, or nothing for everyone."""
+
+    def levels(axis: str, given: Any) -> str:
+        return f"{axis} {(' to ' if axis == 'age' else ' or ').join(map(str, given))}"
+
+    choices = [" and ".join(levels(*condition) for condition in each.items()) for each in where or ()]
+    return ", or ".join(choices) if all(choices) else ""
+
+
+def figures(given: Any, style: Style, *, by_years_end: bool = False) -> str:
+    """Return a number, a schedule or a table's lines. A target's figures are reached by their years' ends."""
+    if isinstance(given, list):
+        if not all(isinstance(line, Line) for line in given):
+            return f"{span(_numbers_in(given), style)} by CD4 stage"
+        if len(given) > _MOST_LISTED:
+            return f"{span(_numbers_in([line.value for line in given]), style)} (in {len(given)} lines)"
+        return " and ".join(_line(line, style, by_years_end) for line in given) or style(0)
+    if not (points := points_of(given)):
+        return style(given)
+    if len(points) > _MOST_LISTED:
+        return f"{span(points.values(), style)} over {min(points):g}-{max(points):g}"
+    if by_years_end or isinstance(given, Linear):
+        return " then ".join(f"{style(value)} by {year:g}" for year, value in points.items())
+    first, *later = points.items()
+    return " then ".join([style(first[1]), *(f"{style(value)} from {year:g}" for year, value in later)])
+
+
+def _line(line: Any, style: Style, by_years_end: bool) -> str:
+    if line.times is None:
+        value = figures(line.value, style, by_years_end=by_years_end)
+    else:
+        value = f"times {figures(line.times, plain)}"
+    others = [
+        f"{key} {plain(each)}"
+        for key, each in line
+        if key not in ("value", "times", "where") and each is not None
+    ]
+    whom = " and ".join([conditions(line.where)] * (line.where != EVERYONE) + others)
+    return f"{value} for {whom}" if whom else value
+
+
+def _numbers_in(given: Any) -> list[float]:
+    if isinstance(given, list):
+        return [number for each in given for number in _numbers_in(each)]
+    return [] if given is None else list(points_of(given).values()) or [given]
