@@ -111,7 +111,7 @@ class Contrast:
         sources = [*OUTCOMES[:3], *IN_CARE, "people_reached"]
         if measure in ("dalys", "years_of_life_lost") and self.change("aids_deaths").any(axis=None):
             sources = ["aids_deaths"]  # a few deaths can outweigh all the rest
-        changed = sum(self.change(name).abs().sum().to_frame().T for name in sources) / self._scale
+        changed = _by(pd.concat(map(self.change, sources)).abs(), (), "sum") / self._scale
         # With none, the same people are priced differently.
         return changed if changed.any(axis=None) else self._runs("population", ())[0] / self._scale
 

@@ -20,7 +20,7 @@ def valuation_of(scenario: Scenario) -> Valuation | None:
     """Return the scenario's prices and weights as tables, if it has any."""
     spec = spec_of(scenario)
     try:
-        return spec.economics and Valuation(spec, spec.economics, possible_cells(scenario))
+        return Valuation(spec, spec.economics, possible_cells(scenario)) if spec.economics else None
     except ScenarioError as error:
         raise with_source_line(scenario, error) from None
 
