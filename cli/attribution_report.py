@@ -199,7 +199,7 @@ def _who_infects_whom(found: Attribution, span: str) -> list[Section]:
     )
     text = f"Everyone's infections in {span}, with no source blocked. The cells add up to 100%."
     if len(givers) > len(axes[label]):
-        text += " An infection from outside has a route, but no source's group or stage."
+        text += " An infection from outside has a route, but no source's group, stage or care."
     return [
         Section("Who infects whom", text=text, figure=charts.in_percent(figure), table=for_reading(table))
     ]

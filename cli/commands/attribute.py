@@ -14,7 +14,7 @@ By = Annotated[
         "--by",
         metavar="LABEL",
         help="Take each level of group, race, sex, age, a trait, route, stage or care. May be repeated. "
-        "By default, group (or else sex), route and stage.",
+        "By default, group (or else sex), route, stage and any care.",
     ),
 ]
 Source = Annotated[

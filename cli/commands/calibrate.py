@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hivmix.experiments import Calibration
 
 Data = Annotated[
-    Path, typer.Option("--data", metavar="FILE", help="Cases, deaths or prevalence by year: .csv or .xlsx.")
+    Path, typer.Option("--data", metavar="FILE", help="Counts, shares or incidence by year: .csv or .xlsx.")
 ]
 Vary = Annotated[
     list[str],

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hivmix.cli import options, terminal
+from hivmix.cli.continuum import Continuum
 from hivmix.cli.disparities import Gaps, groups_to_compare
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
@@ -24,9 +25,14 @@ if TYPE_CHECKING:
 
 _ROWS_IN_SUMMARY = 6
 _CHARTS = ["new_infections", "new_aids_cases", "aids_deaths", "living_with_hiv"]
+_OF_CARE = ["new_diagnoses", "diagnosed", "on_art", "suppressed", "on_prep"]
 _EVENTS = _CHARTS[:3]
 _HEADINGS = {"prevalence": "Prevalence (%)", "incidence": "Incidence per 100 PY"}
 _MOST_LINES = 14
+_STATES = (
+    "Each source is in one state: diagnosed has never had ART, stopped has left it, and on_art is on it but "
+    "not suppressed. sources.csv has them by group too."
+)
 
 Kind = Annotated[
     str | None,
@@ -79,12 +85,13 @@ def command(
             threads = machines["threads"]
             results = run(ready, model=model, threads=threads, checkpoint=checkpoint, progress=progress)
     totals, gaps = _totals(results), Gaps.of(results, groups, reference, results.replicates)
+    care = Continuum.of(results, groups)
     rows_apart = max((len(totals) + 1) // (_ROWS_IN_SUMMARY - 1), 1)
     output.save(
-        _report(results, totals, gaps, groups),
+        _report(results, totals, gaps, groups, care),
         files=gaps.files,
         write=partial(write_results, results),
-        summary=[totals.iloc[::-rows_apart].iloc[::-1], *gaps.summary],
+        summary=[totals.iloc[::-rows_apart].iloc[::-1], *care.summary, *gaps.summary],
         some_failed=results.model == "agents" and results.replicates < wanted,
     )
 
@@ -133,13 +140,14 @@ def _heading(name: str) -> str:
     return _HEADINGS.get(name, words(name))
 
 
-def _report(results: Results, totals: pd.DataFrame, gaps: Gaps, groups: list[str]) -> Report:
+def _report(results: Results, totals: pd.DataFrame, gaps: Gaps, groups: list[str], care: Continuum) -> Report:
     from hivmix.results.results import observed_table
     from hivmix.rulebook.scenario import spec_of
 
     spec = spec_of(results.scenario)
     by, sections = "group" if spec.axes["group"][1:] else None, []
-    for measure in _CHARTS:
+    wanted = [*spec.observed, *["new_diagnoses"] * bool(spec.care)]
+    for measure in [*_CHARTS, *(name for name in _OF_CARE if name in wanted)]:
         heading = words(measure)
         sections.append(_chart(results, heading, measure, by=by))
         if by and observed_table(results, measure, [by]).empty and len(observed_table(results, measure, [])):
@@ -151,7 +159,7 @@ def _report(results: Results, totals: pd.DataFrame, gaps: Gaps, groups: list[str
         for measure in _HEADINGS
         for axis in splits or [races]  # type: ignore[list-item]
     ]
-    sections = [*gaps.sections, *rates, *([_by_race(results)] if races else []), *sections]
+    sections = [*gaps.sections, *rates, *care.sections, *([_by_race(results)] if races else []), *sections]
     facts = {"Model": "Aggregate cohorts"}
     if results.model == "agents":
         facts = {
@@ -162,9 +170,12 @@ def _report(results: Results, totals: pd.DataFrame, gaps: Gaps, groups: list[str
         }
         if totals["New infections"].any():
             sections.append(_chart(results, "How people were infected", "new_infections", by="route"))
+            if care.has_art:
+                heading = "Infections by their source's state of care"
+                sections.append(_chart(results, heading, "new_infections", by="source_care"))
     return Report(
         title=spec.title or f"Run of {results.scenario.name}",
-        finding=_finding(results) + gaps.sentence,
+        finding=_finding(results) + care.sentence + gaps.sentence,
         note=spelt_out(spec.axes["group"]),
         facts=facts
         | {"Steps a year": str(spec.steps_per_year), "Seconds": f"{sum(results.seconds.values()):,.1f}"},
@@ -207,7 +218,7 @@ def _finding(results: Results) -> str:
 def _chart(results: Results, heading: str, measure: str, *, by: str | None) -> Section:
     from hivmix.charts import in_percent
 
-    per = "year" if by == "route" else _period(results)
+    per = "year" if by in ("route", "source_care") else _period(results)
     # A caution about one chart belongs beside it.
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", InputWarning)
@@ -215,6 +226,8 @@ def _chart(results: Results, heading: str, measure: str, *, by: str | None) -> S
         observed = results.observed(measure, by=by or ()) if per == "year" else table[:0]
         figure = results.plot(measure, by=by, per=per)
     text = f"By {per} and {by}." if by else f"By {per}."
+    if by == "source_care":
+        text = _STATES
     if results.replicates > 1:
         text += f" Bands are 95% intervals for the mean of {results.replicates} replicates."
     elif results.model == "agents":

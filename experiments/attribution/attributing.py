@@ -49,7 +49,7 @@ def attribute(
         sources: A selector of those who pass HIV on, a list of them, or a mapping from their names. Each may
             also have a `route`, a `stage` and `care`, as in `{"group": "msm", "stage": "acute"}`.
         by: Labels whose every level is a source: `group`, `race`, `sex`, `age`, a trait, `route`, `stage` or
-            `care`. With no `sources`, the default is group (or else sex), route and stage.
+            `care`. With no `sources`, the default is group (or else sex), route, stage and any care.
         where: A selector of those whose infections count. By default, everyone.
         first_year: The year from whose beginning a source is blocked. By default, the first that is run.
         horizon: For how many years, or a list of such numbers. By default, to the scenario's end.
@@ -113,7 +113,9 @@ def paired_attribution(
     numbers = spec_of(ready).replicate_numbers()
     spec = spec_of(for_replicate(ready, numbers[0]))
     question = Question(
-        sources_of(spec, by, sources), people_at_risk(spec, where), *_years(spec, first_year, horizons)
+        sources_of(spec, by, sources, has_own=bool(own)),
+        people_at_risk(spec, where),
+        *_years(spec, first_year, horizons),
     )
     workers, threads = lab.share_cores([ready], runs=len(numbers))
     key = content_key(scenario_key(ready), question, code_key(own))

@@ -7,6 +7,7 @@ from typing import Any
 
 from hivmix.errors import InputError, suggest
 from hivmix.model.transmissions import OF_INFECTION
+from hivmix.results.measures import has_art
 from hivmix.results.ratios import AGE_BANDS
 from hivmix.rulebook.effects import BIRTH, routes_reached
 from hivmix.scenario.schema import Spec
@@ -36,17 +37,22 @@ class Source:
     where: Selector
 
 
-def sources_of(spec: Spec, by: str | Sequence[str] | None, given: Any) -> list[Source]:
-    """Return a source for each level of each label, and then the user's own."""
+def sources_of(
+    spec: Spec, by: str | Sequence[str] | None, given: Any, *, has_own: bool = False
+) -> list[Source]:
+    """Return a source for each level of each label, and then the user's own.
+
+    `has_own` tells whether there are interventions written in Python, which may give ART.
+    """
     if by is None:
-        stage = "source_stage" if "stage" in spec.axes else "stage"
-        usual = ["group" if len(spec.axes["group"]) > 1 else "sex", "route", stage]
+        stage, care = (f"source_{name}" if name in spec.axes else name for name in ("stage", "care"))
+        usual = ["group" if len(spec.axes["group"]) > 1 else "sex", "route", stage, *[care] * bool(spec.care)]
         by = [] if given else [label for label in usual if len(_levels(label, spec)) > 1]
     labels = [by] if isinstance(by, str) else dict.fromkeys(by)
     sources = [
         Source(label, level, ({_key(label, spec.axes): _AGES[level] if label == "age" else (level,)},))
         for label in labels
-        for level in _levels(label, spec)
+        for level in _levels(label, spec, has_own=has_own)
     ]
     for name, where in _named(given):
         try:
@@ -95,9 +101,12 @@ def _key(name: str, axes: Axes) -> str:
     return name if name in axes else _SHORT_NAMES.get(name, name)
 
 
-def _levels(label: str, spec: Spec) -> Sequence[str]:
+def _levels(label: str, spec: Spec, *, has_own: bool = False) -> Sequence[str]:
     """Return the levels of a label from which this scenario could have transmissions."""
-    stages = {"acute": spec.transmission.acute, "late": spec.transmission.late}
+    is_acute = spec.transmission.acute or (spec.viral_load and spec.viral_load.acute)
+    stages = {"acute": is_acute, "late": spec.transmission.late}
+    # Without a continuum, an intervention's ART suppresses at once, and leaves no trace when it ends.
+    care = {"stopped": spec.care, "on_art": spec.care, "suppressed": has_art(spec) or has_own}
     births = [BIRTH] if spec.births else []
     levels: dict[str, Sequence[str]] = {
         **spec.axes,
@@ -105,7 +114,7 @@ def _levels(label: str, spec: Spec) -> Sequence[str]:
         "age": list(_AGES),
         "route": [*spec.layers, *births, *spec.outside],
         "source_stage": [stage for stage in OF_INFECTION["source_stage"] if stages.get(stage, True)],
-        "source_care": OF_INFECTION["source_care"],
+        "source_care": [state for state in OF_INFECTION["source_care"] if care.get(state, True)],
     }
     if (key := _key(label, spec.axes)) not in levels:
         choices = dict.fromkeys([*spec.axes, "age", "route", *_SHORT_NAMES])

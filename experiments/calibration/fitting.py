@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hivmix.errors import InputError, InputWarning, suggest
-from hivmix.experiments.calibration.observations import read_observations
+from hivmix.experiments.calibration.observations import Observation, read_observations
 from hivmix.experiments.calibration.posterior import Posterior
 from hivmix.experiments.calibration.result import Calibration
 from hivmix.experiments.calibration.runs import Runs
@@ -20,9 +20,11 @@ from hivmix.experiments.jobs import Runner
 from hivmix.experiments.lab import Lab
 from hivmix.files.grids import Source
 from hivmix.results.intervals import mean_and_interval
+from hivmix.results.measures import DERIVED, has_art, has_prep
 from hivmix.rulebook.incubation import Floats
 from hivmix.rulebook.scenario import Scenario, ScenarioLike, keys_after, spec_of, with_overrides
 from hivmix.runner import MODELS, run
+from hivmix.scenario.schema import Spec
 
 _DRAWS = 200
 _CHECKS = 5
@@ -47,7 +49,7 @@ def calibrate(
     model: str = "agents",
     **choices: Any,
 ) -> Calibration:
-    """Fit some keys of a scenario to cases, deaths or prevalence.
+    """Fit some keys of a scenario to cases, deaths, prevalence, incidence or the care continuum.
 
     Args:
         scenario: A bundled name, a YAML path, a mapping or a `Scenario`.
@@ -91,7 +93,10 @@ def calibrate(
     _check_bounds(ready, space)
     if model == "aggregate":
         run(ready, model=model, until=spec.start + 1)  # It refuses what needs individuals, and says why.
-    found = read_observations(data, spec.axes, measure=measure, column=column, where=where or {})
+    found = read_observations(
+        data, spec.axes, measure=measure, column=column, where=where or {}, has_care=bool(spec.care)
+    )
+    found = _within_reach(found, spec)
     shown = targets_of(found, start=spec.start, by=[by] if isinstance(by, str) else by, margins=margins)
     fitted = shown if through is None else shown.through(through)
     if len(fitted.observations) < len(space):
@@ -150,6 +155,19 @@ def _check_choices(lab: Lab, keys: int, runs: int, error: float, model: str) -> 
         raise InputError(f"These keys need from {fewest_runs(keys)} to {_MOST_RUNS:,} runs, not {runs:,}.")
     if not 0 <= error <= 1:
         raise InputError(f"The error is a share from 0 to 1, such as 0.05 for 5%, not {error:g}.")
+
+
+def _within_reach(found: list[Observation], spec: Spec) -> list[Observation]:
+    """Leave out the measures that are 0 in every run of this scenario, which would spoil the others' fit."""
+    lacking = {} if has_art(spec) else dict.fromkeys(["on_art", "suppressed"], "ART")
+    lacking |= {} if has_prep(spec) else {"on_prep": "PrEP"}
+    for measure in dict.fromkeys(each.measure for each in found):
+        if drugs := lacking.get(DERIVED[measure].top if measure in DERIVED else measure):
+            message = f"The scenario gives nobody {drugs}, so it cannot be fitted to {measure}."
+            if not (found := [each for each in found if each.measure != measure]):
+                raise InputError(f"{message} Give it a `{'care' if drugs == 'ART' else 'prep'}` section.")
+            _warn(f"{message} Those figures were left out.")
+    return found
 
 
 def _without_draws(scenario: Scenario) -> Scenario:

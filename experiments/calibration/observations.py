@@ -1,28 +1,39 @@
-"""Reading a table of cases, deaths or prevalence, by year and by any of race, group, sex and age."""
+"""Reading a table of counts, shares or incidence, by year and by any of race, group, sex and age."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise, product
+from statistics import fmean
 from typing import NamedTuple
 
 from hivmix.errors import InputError, suggest
 from hivmix.experiments.calibration.ages import read_ages
+from hivmix.experiments.calibration.figures import INCIDENCE, PERSON_YEARS, TESTED, FigureReader, size_columns
 from hivmix.files import columns
 from hivmix.files.grids import Line, Source
 from hivmix.files.periods import Instant, Period, read_instants, read_periods
 from hivmix.files.series import EVERYONE, run_of_periods
 from hivmix.files.tables import Table, is_missing, key, quote, read_table
-from hivmix.results.census import STOCKS
+from hivmix.results.census import CONTINUUM
+from hivmix.results.measures import AT_AN_INSTANT, OF_CONTINUUM
 from hivmix.scenario.values import OLDEST, Axes
 
-PREVALENCE = "prevalence"
-AT_AN_INSTANT = (PREVALENCE, *STOCKS)
-_HEADINGS = {
+_HEADINGS: dict[str, list[str]] = {
     "new_aids_cases": ["cases", "aids cases", "new cases", "diagnoses"],
     "aids_deaths": ["deaths"],
     "new_infections": ["infections"],
     "living_with_hiv": [],
     "living_with_aids": [],
-    PREVALENCE: ["hiv prevalence", "prevalence %", "prevalence (%)", "hiv prevalence (%)", "positive"],
+    "prevalence": ["hiv prevalence", "prevalence %", "prevalence (%)", "hiv prevalence (%)", "positive"],
+    INCIDENCE: ["hiv incidence", "incidence %", "incidence (%)"],
+    "new_diagnoses": ["hiv diagnoses", "new hiv diagnoses"],
+    **{name: [] for name in CONTINUUM},
+    **{name: [f"{name} %", f"{name} (%)"] for name in OF_CONTINUUM},
+}
+# What else a heading may hold, if the user says so.
+_ALSO_HEADED = {
+    **dict.fromkeys(["diagnoses", "diagnosed"], ("new_aids_cases", "new_diagnoses")),
+    INCIDENCE: ("new_aids_cases", "new_infections", "new_diagnoses"),
 }
 _LABELS = {
     "race": ["race", "ethnicity"],
@@ -31,9 +42,8 @@ _LABELS = {
     "age": ["age", "age group"],
 }
 LABELS = tuple(_LABELS)
-_TESTED = ["tested", "sample size"]
 _MEASURE_OF = {key(heading): name for name, more in _HEADINGS.items() for heading in (name, *more)}
-_KNOWN = columns.KNOWN | {*_MEASURE_OF, *map(key, _TESTED)}
+_KNOWN = columns.KNOWN | {*_MEASURE_OF, *map(key, [*TESTED, *PERSON_YEARS])}
 # Headings that may go unread without a warning.
 _BESIDE_ADJUSTED = columns.KNOWN | {"low", "high"}
 _NOT_COUNTS = columns.KNOWN - {*map(key, [*columns.ADJUSTED, *columns.COUNT])}
@@ -45,7 +55,7 @@ class Observation(NamedTuple):
     """One figure for some kinds of people: a year's events, or a stock at one time in the year.
 
     Attributes:
-        tested: A survey's size, or 0.
+        tested: The people behind a share, or the person-years behind an incidence, or 0.
         elapsed: The share of the year that had passed when a stock was measured.
     """
 
@@ -67,9 +77,16 @@ class _Cell(NamedTuple):
 
 
 def read_observations(
-    source: Source, axes: Axes, *, measure: str | None, column: str | None, where: Mapping[str, object]
+    source: Source,
+    axes: Axes,
+    *,
+    measure: str | None,
+    column: str | None,
+    where: Mapping[str, object],
+    has_care: bool = False,
 ) -> list[Observation]:
     """Return a table's figures. `axes` has the scenario's races, groups and sexes."""
+    is_said = measure is not None and key(measure) != "diagnoses"
     if measure is not None and key(measure) not in _MEASURE_OF:
         raise InputError(f"There is no measure called '{measure}'. {suggest(measure, _HEADINGS)}")
     measure = measure and _MEASURE_OF[key(measure)]
@@ -87,6 +104,8 @@ def read_observations(
         cells, used = _wide_cells(table, measure or "new_aids_cases")
     else:
         cells, used = _long_cells(table, measure, column, {at for at in labels.values() if at is not None})
+    if has_care and not is_said and any(key(table.headings[at]) == "diagnoses" for at in used):
+        table.warn("'diagnoses' were read as AIDS cases. For diagnoses of HIV, write new_diagnoses.")
     figures: dict[tuple[str, tuple[str, ...], int, float], dict[Period | Instant, _Cell]] = {}
     people: dict[tuple[str, ...], frozenset[Kind]] = {}
     for cell in cells:
@@ -121,24 +140,33 @@ def _wide_cells(table: Table, measure: str) -> tuple[Iterator[_Cell], set[int]]:
 def _long_cells(
     table: Table, measure: str | None, column: str | None, labels: set[int]
 ) -> tuple[Iterator[_Cell], set[int]]:
-    texts, used = columns.period_cells(table)
-    tested = table.find(_TESTED, "the number tested")
+    texts, used = _period_cells(table)
+    sizes = {
+        at for at, heading in enumerate(table.headings) if key(heading) in map(key, TESTED + PERSON_YEARS)
+    }
     wanted = [] if column else [measure] if measure else list(_HEADINGS)
     homes = {name: at for name in wanted if (at := table.find([name, *_HEADINGS[name]], name)) is not None}
+    homes = {name: at for name, at in homes.items() if at not in used}
     adjusted = table.find(columns.ADJUSTED, "the adjusted counts") if "new_aids_cases" in wanted else None
     if adjusted is not None and "new_aids_cases" in homes:
         homes["new_aids_cases"] = adjusted
     if not homes:
-        at = columns.count_column(table, column, used | labels | {tested or -1}, adjusted=True)
+        at = columns.count_column(table, column, used | labels | sizes, adjusted=True)
         heading = key(table.headings[at])
         if not (measure or heading in _MEASURE_OF or heading in columns.KNOWN):
             advice = f"Say what it holds with --measure: one of {', '.join(_HEADINGS)}."
             raise table.error(table.header, f"this is not a known measure. {advice}", at)
-        homes = {_MEASURE_OF.get(heading, measure or "new_aids_cases"): at}
+        is_open = measure in _ALSO_HEADED.get(heading, ())
+        homes = {
+            measure if measure and is_open else _MEASURE_OF.get(heading, measure or "new_aids_cases"): at
+        }
         if measure and measure not in homes and not column:
             raise table.error(table.header, f"no column holds {measure}. Name one with --column.")
         homes = {measure: at} if measure else homes
-    used |= {*homes.values(), *([] if tested is None else [tested])}
+    if {INCIDENCE, "new_aids_cases"} <= homes.keys() and key(table.headings[homes[INCIDENCE]]) == INCIDENCE:
+        table.warn("'incidence' was read as HIV's, per 100 person-years. To leave it out: --measure cases.")
+    size_of = size_columns(table, homes)
+    used |= {*homes.values(), *sizes}
     if not (measure or column):
         for at in columns.unread_figures(table, used, _BESIDE_ADJUSTED if adjusted in used else _NOT_COUNTS):
             table.warn(f"the column {quote(table.headings[at])} is not a known measure, so it was left out.")
@@ -147,9 +175,19 @@ def _long_cells(
         for name, at in homes.items():
             times = _times(table, name, texts)
             places = [(line, when, at) for (line, _), when in zip(texts, times, strict=True)]
-            yield from _cells(table, name, places, tested, blanks=len(homes) > 1)
+            yield from _cells(table, name, places, size_of.get(name), blanks=len(homes) > 1)
 
     return cells(), used
+
+
+def _period_cells(table: Table) -> tuple[list[tuple[Line, str]], set[int]]:
+    """Do as `columns.period_cells`. Beside a column of periods, numbers headed `diagnosed` are people."""
+    at = table.find(["diagnosed"], "the diagnosed")
+    periods = set(map(key, [*columns.YEAR, *columns.QUARTER, *columns.MONTH, *columns.PERIOD]))
+    if at in table.with_figures(()) and sum(key(heading) in periods for heading in table.headings) > 1:
+        headings = ["people" if column == at else text for column, text in enumerate(table.headings)]
+        table = replace(table, header=table.header._replace(cells=headings))
+    return columns.period_cells(table)
 
 
 def _times(table: Table, measure: str, texts: list[tuple[Line, str]]) -> Sequence[Period | Instant]:
@@ -164,10 +202,7 @@ def _cells(
     *,
     blanks: bool,
 ) -> Iterator[_Cell]:
-    used = sorted({at for _, _, at in places})
-    are_positives = key(table.headings[used[0]]) == "positive"
-    read = table.number_reader(used, counts=measure != PREVALENCE or are_positives)
-    read_tested = table.number_reader([] if tested is None else [tested], counts=True)
+    read = FigureReader(table, measure, sorted({at for _, _, at in places}), tested)
     empty = {(line.number, at) for line, _, at in places if blanks and is_missing(line.cells[at])}
     if empty:
         row, at = min(empty)
@@ -175,20 +210,8 @@ def _cells(
             f"cells with no number are not fitted. The first is row {row}, {quote(table.headings[at])}."
         )
     for line, when, at in places:
-        if (line.number, at) in empty:
-            continue
-        value, size = read(line, at), 0.0
-        if measure == PREVALENCE:
-            if tested is not None and not is_missing(line.cells[tested]):
-                size = read_tested(line, tested)
-            if are_positives and not size:
-                raise table.error(line, "say how many were tested, in a column headed 'tested'.", at)
-            is_percent = "%" in table.headings[at] and "%" not in line.cells[at]
-            value /= size if are_positives else 100 if is_percent else 1
-            if not 0 <= value <= 1:
-                cause = "more than were tested." if are_positives else "not a share. Write 0.05 or 5%."
-                raise table.error(line, f"{quote(line.cells[at])} is {cause}", at)
-        yield _Cell(measure, line, when, value, size)
+        if (line.number, at) not in empty:
+            yield _Cell(measure, line, when, *read(line, at))
 
 
 def _levels(
@@ -222,12 +245,16 @@ def _levels(
 
 
 def _total(table: Table, parts: list[_Cell]) -> tuple[float, float] | None:
-    """Return a stock, or the sum of a year's periods if they are all there, and the number tested."""
+    """Return a stock, or a year's figure if its periods are all there, and the size behind it."""
     when = parts[0].when
     if isinstance(when, Period) and len(parts) < when.per_year:
         table.warn(f"{int(when.start)} lacks some periods, and was left out where it does.")
         return None
-    return sum(cell.value for cell in parts), parts[0].tested
+    sizes = [cell.tested for cell in parts]
+    size = sum(sizes) if all(sizes) else 0
+    if parts[0].measure == INCIDENCE:
+        return fmean([cell.value for cell in parts], sizes if size else None), size
+    return sum(cell.value for cell in parts), size
 
 
 def _warn_of_gaps(table: Table, found: list[Observation]) -> None:

@@ -22,7 +22,8 @@ def data_variance(targets: Targets, error: float, simulated: Floats | float = 0.
     """Return each logarithm's variance from the stated error, and from chance beyond what is `simulated`."""
     size = targets.observed / targets.one_person + 1
     of_survey = np.maximum(1 - targets.observed, targets.one_person) / size
-    return error**2 + np.where(targets.are_shares, of_survey, np.maximum(1 / size - simulated, 0)) + 1e-10
+    of_events = np.maximum(1 / size - simulated * targets.are_counts, 0)  # a cohort's chance is its own
+    return error**2 + np.where(targets.are_shares, of_survey, of_events) + 1e-10
 
 
 class Posterior:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from hivmix import charts
 from hivmix.display import notebook_html
-from hivmix.experiments.calibration.observations import LABELS, PREVALENCE
+from hivmix.experiments.calibration.observations import LABELS
+from hivmix.results.measures import DERIVED
 from hivmix.rulebook.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Calibration:
 
     @property
     def totals(self) -> pd.DataFrame:
-        """Each series summed over the fitted years, and over any held out. A prevalence is averaged."""
+        """Each series summed over the fitted years, and over any held out. A share or rate is averaged."""
         series = self.fit.groupby(["held_out", "measure", *self._labels], as_index=False)
         table = series.agg(
             years=("year", lambda years: "-".join(map(str, dict.fromkeys([min(years), max(years)])))),
@@ -50,7 +51,7 @@ class Calibration:
             observed=("observed", "sum"),
             fitted=("fitted", "sum"),
         )
-        divisor = table.pop("count").where(table["measure"] == PREVALENCE, 1)
+        divisor = table.pop("count").where(table["measure"].isin(DERIVED), 1)
         table[["observed", "fitted"]] = table[["observed", "fitted"]].div(divisor, axis="index")
         error = table["fitted"] / table["observed"].where(table["observed"] > 0) - 1
         return table.assign(error_percent=100 * error, held_out=table.pop("held_out"))

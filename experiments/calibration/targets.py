@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from hivmix.errors import InputError, InputWarning, suggest
-from hivmix.experiments.calibration.observations import AT_AN_INSTANT, LABELS, PREVALENCE, Kind, Observation
+from hivmix.experiments.calibration.figures import INCIDENCE
+from hivmix.experiments.calibration.observations import LABELS, Kind, Observation
+from hivmix.results.measures import AT_AN_INSTANT, DERIVED, SHARES
 from hivmix.rulebook.incubation import Floats
 from hivmix.scenario.values import OLDEST
 
 MOST_TARGETS = 1000
-_LARGEST_SURVEY = 10_000  # A prevalence with no sample size is taken to be as sure as a survey of this many.
+_LARGEST_SURVEY = 10_000  # A share with no sample size is taken to be as sure as a survey of this many.
+_INFECTIONS_SEEN = 1000  # An incidence with no person-years is taken to rest on this many.
+_MOST_PERSON_YEARS = 1e6
 
 
 @dataclass(frozen=True)
@@ -43,14 +47,18 @@ class Targets:
 
     @cached_property
     def are_shares(self) -> np.ndarray:
-        """Which values are a prevalence, and not a count."""
-        return (self.table["measure"] == PREVALENCE).to_numpy()
+        """Which values are shares of people."""
+        return self.table["measure"].isin(SHARES).to_numpy()
+
+    @cached_property
+    def are_counts(self) -> np.ndarray:
+        """Which values count everyone, and are not from a sample."""
+        return ~self.table["measure"].isin(DERIVED).to_numpy()
 
     @cached_property
     def one_person(self) -> Floats:
         """What one more person would add to each value."""
-        tested = np.array([each.tested or _LARGEST_SURVEY for each in self.observations])
-        return np.where(self.are_shares, 1 / tested, 1)
+        return np.array(list(map(_one_person, self.observations)))
 
     @cached_property
     def need_ages(self) -> bool:
@@ -73,8 +81,8 @@ class Targets:
                 wanted = people if "age" in counts else {(*kind[:3], None) for kind in people}
                 members[people] = np.array([kind in wanted for kind in kinds])
             rows = members[people] & (numbers["year"] == year)
-            if measure == PREVALENCE:
-                return numbers["living_with_hiv"][rows].sum() / (numbers["population"][rows].sum() or 1)
+            if rate := DERIVED.get(measure):
+                return rate.per * numbers[rate.top][rows].sum() / (numbers[rate.bottom][rows].sum() or 1)
             return numbers[measure][rows].sum()
 
         values = []
@@ -102,16 +110,25 @@ def targets_of(found: list[Observation], *, start: int, by: Sequence[str] | None
     if missing := [label for label in by or () if label not in given]:
         raise InputError(f"The data are not given by {missing[0]}.")
     kept = given if by is None else list(dict.fromkeys(by))
-    counts = [each for each in usable if each.measure != PREVALENCE]
+    counts = [each for each in usable if each.measure not in DERIVED]
     if by is not None or margins:
         splits = [[label] for label in kept] if margins and kept else [kept]
         counts = [each for split in splits for each in _added_up(counts, split)]
-    chosen = counts + [each for each in usable if each.measure == PREVALENCE]
+    chosen = counts + [each for each in usable if each.measure in DERIVED]
     if len(chosen) > MOST_TARGETS:
         raise InputError(
             f"{len(chosen):,} figures are over the limit of {MOST_TARGETS:,}. Sum some with --by."
         )
     return Targets(chosen)
+
+
+def _one_person(each: Observation) -> float:
+    if each.measure == INCIDENCE:
+        per = DERIVED[INCIDENCE].per
+        return (
+            per / each.tested if each.tested else max(each.value / _INFECTIONS_SEEN, per / _MOST_PERSON_YEARS)
+        )
+    return 1 / (each.tested or _LARGEST_SURVEY) if each.measure in SHARES else 1.0
 
 
 def _is_at_the_end_of(year: int, observation: Observation) -> bool:

@@ -6,6 +6,7 @@ import mesa
 
 from hivmix.agents.people import BORN, IDS_PER_GENERATION, STRATUM, VACANT
 from hivmix.errors import InputError
+from hivmix.model.clinical import clinical_names, clinical_value
 from hivmix.model.simulation import Simulation
 
 _NO_NEW_PEOPLE = (
@@ -35,6 +36,8 @@ class Person(mesa.Agent):
 
     It has `age`, `sex`, `race`, `group`, `hiv`, `infected` and each of the scenario's traits, always up to
     date. Assigning to `group` or a trait moves the person. Attributes of your own last for their life.
+    Where the scenario has them, it also has `set_point`, `viral_load`, `cd4`, `care`, `on_prep` and
+    `adherence`, as in `Population.table`. One that needs HIV is None without it.
 
     Args:
         model: The model that they belong to.
@@ -60,13 +63,17 @@ class Person(mesa.Agent):
             raise AttributeError(f"A person has no '{name}'.")
         if (attributes := attributes_of(self.model._simulation, self.unique_id)) is None:
             raise InputError(f"Person {self.unique_id} has died, and has no {name}. Check `alive` first.")
-        return attributes[name]
+        if name in attributes:
+            return attributes[name]
+        return clinical_value(self.model._simulation, self.unique_id % IDS_PER_GENERATION, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("age", "hiv", "infected"):
             raise AttributeError(f"A person's {name} cannot be set. There are `infect` and `diagnose`.")
         if name in ("model", "unique_id"):
             raise AttributeError(f"A person's {name} cannot be set: it says who they are.")
+        if name in clinical_names(self.model._simulation.spec):
+            raise AttributeError(f"A person's {name} cannot be set: the scenario's rules decide it.")
         if self._is_from_arrays(name):
             self.model.population.move(self.unique_id, **{name: value})
         else:
@@ -124,4 +131,9 @@ class Person(mesa.Agent):
             self.model.deregister_agent(self)
 
     def _is_from_arrays(self, name: str) -> bool:
-        return name in ("age", "infected") or name in self.model._simulation.strata.axes
+        simulation = self.model._simulation
+        return (
+            name in ("age", "infected")
+            or name in simulation.strata.axes
+            or name in clinical_names(simulation.spec)
+        )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hivmix.agents.courses import CARE
+from hivmix.agents.courses import CARE, SET_POINT_UNIT
 from hivmix.agents.network import Network
 from hivmix.agents.people import (
     BORN,
@@ -20,6 +20,7 @@ from hivmix.agents.rng import uniforms
 from hivmix.agents.sampling import everyone_in
 from hivmix.agents.stages import STAGES
 from hivmix.errors import InputError, suggest
+from hivmix.model.clinical import clinical_columns, clinical_names
 from hivmix.model.journal import Journal
 from hivmix.model.simulation import Simulation
 from hivmix.scenario.values import known_level, selector
@@ -85,7 +86,9 @@ class Population:
 
         Returns:
             The columns `id`, `sex`, `race`, `group`, `age` in completed years, `infected`, `hiv` and each
-            trait.
+            trait. Then those that the scenario has, unless a trait has the name: `set_point` and `viral_load`
+            in log10 copies/mL, the `cd4` stage and the state of `care`, all missing without HIV; `on_prep`;
+            and the class of `adherence` that a person has, or would have, on oral PrEP.
 
         Raises:
             InputError: If someone is not alive.
@@ -102,7 +105,8 @@ class Population:
             **{axis: labels.pop(axis) for axis in ("sex", "race", "group")},
         }
         age, infected = people.age_of[rows[:, BORN]].astype(int), level["hiv"][rows[:, STRATUM]] != NEGATIVE
-        return pd.DataFrame({**first, "age": age, "infected": infected, **labels})
+        clinical = clinical_columns(simulation, slots, clinical_names(simulation.spec))
+        return pd.DataFrame({**first, "age": age, "infected": infected, **labels, **clinical})
 
     def degree(self, ids: ArrayLike, layers: str | Iterable[str] | None = None) -> np.ndarray:
         """Return each person's number of partnerships, in these lasting layers or in all.
@@ -158,7 +162,7 @@ class Population:
         Returns:
             The columns `id`, `source` and `route`; `time`, `aids` and `died`, as decimal years;
             `died_of_aids`; `age`, `race`, `group`, `sex` and each trait at infection; and the
-            `source_stage` and `source_care` at transmission.
+            `source_stage` and `source_care` at transmission. With `viral_load`, there is each `set_point`.
         """
         simulation, log = self._simulation, self._simulation.engine.log.used
         ids = log["generation"].astype(np.int64) * IDS_PER_GENERATION + log["slot"]
@@ -176,6 +180,7 @@ class Population:
             column: pd.Categorical.from_codes(np.where(log["source"] < 0, -1, codes), pd.Index(names))
             for column, codes, names in [("source_stage", stage, STAGES), ("source_care", care, CARE)]
         }
+        has_loads = "set_point" in clinical_names(simulation.spec)
         return pd.DataFrame(
             {
                 "id": ids,
@@ -189,6 +194,7 @@ class Population:
                 // simulation.spec.steps_per_year,
                 **labels,
                 **of_source,
+                **({"set_point": log["set_point"] * SET_POINT_UNIT} if has_loads else {}),
             }
         )
 
@@ -223,7 +229,7 @@ class Population:
         self._simulation.engine.reassign(self._to_change(ids, "moved"), self._simulation.strata.moved(to))
 
     def diagnose(self, ids: ArrayLike) -> None:
-        """Test these people. Those with HIV learn of it.
+        """Test these people. Those with HIV learn of it, unless they are in `care.testing.window`.
 
         Args:
             ids: People's identifiers: one, or an array.

@@ -9,9 +9,11 @@ from pathlib import Path, PurePosixPath
 import loky
 import psutil
 
+from hivmix.agents.courses import COURSE
 from hivmix.agents.infections import CASE, INFECTION
 from hivmix.agents.partnerships import PARTNERSHIP
-from hivmix.agents.people import AGES
+from hivmix.agents.people import AGES, SLOT
+from hivmix.agents.prep_records import PREP
 from hivmix.display import two_figures
 from hivmix.results.breakdown import Breakdown
 from hivmix.results.census import LABELS, MEASURES
@@ -83,11 +85,12 @@ def _worker_limits() -> Iterator[int]:
 
 def _memory_needed(schedule: ParameterSchedule) -> tuple[float, float]:
     """Return the bytes for the census, and those for each agent."""
-    spec, lasting, everyone = schedule.spec, schedule.at(0).lasting, schedule.start.people.sum()
-    per_agent = (
-        _BYTES_PER_SLOT + (CASE.itemsize + INFECTION.itemsize) * schedule.start.infected.sum() / everyone
-    )
-    for layer in lasting:
+    spec, first, everyone = schedule.spec, schedule.at(0), schedule.start.people.sum()
+    per_case = CASE.itemsize + INFECTION.itemsize + COURSE.itemsize * bool(first.care)
+    per_agent = _BYTES_PER_SLOT + per_case * schedule.start.infected.sum() / everyone
+    if spec.prep:
+        per_agent += PREP.itemsize + SLOT.itemsize  # a record, and a place in the line to start
+    for layer in first.lasting:
         wanted = layer.mixing.by_cell(layer.mixing.wanted)
         degree = (
             wanted.max() if layer.mixing.per_person else (schedule.start.people * wanted).sum() / everyone

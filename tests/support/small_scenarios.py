@@ -7,6 +7,7 @@ import numpy as np
 import hivmix
 
 EVERY_FEATURE = Path(__file__).with_name("every_feature.yaml")
+ALL_OF_CARE = Path(__file__).with_name("all_of_care.yaml")
 ERRORS_ALLOWED = 4
 ERRORS_FOR_POWER = 6.5  # a value this far off fails 99 times in 100
 
