@@ -1,15 +1,15 @@
 """The engine agrees in distribution with the plain reference model."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache
-from math import log
 
 import numpy as np
 import pandas as pd
 import pytest
-from reference_model import RACES, InterventionSpec, Rules, Twin
+from reference_model import InterventionSpec, Rules, Twin
+from reference_scenario import as_scenario, gaps
 from scipy import stats
-from small_scenarios import ERRORS_ALLOWED, ERRORS_FOR_POWER, scenario
+from small_scenarios import ERRORS_ALLOWED, ERRORS_FOR_POWER
 
 import hivmix
 
@@ -51,34 +51,6 @@ def reference_run(rules, seed):
     }
 
 
-def as_intervention(plan):
-    changed = [field.name for field in fields(plan) if getattr(plan, field.name) != field.default]
-    keys = {key: getattr(plan, key) for key in changed} | {"start": 2001 + plan.start}
-    if "end" in keys:
-        keys["end"] += 2000
-    return keys
-
-
-def as_scenario(rules):
-    layer = {"type": "lasting", "mixing": {"race": rules.own_race}, "acts": {"sex": rules.acts}}
-    layer |= {key: getattr(rules, key) for key in ("degree", "max_partners", "duration")}
-    return scenario(
-        rules.people,
-        end=2000 + rules.years,
-        races=list(RACES),
-        layers={"main": layer},
-        transmission={"per_act": {"sex": {"receptive": rules.risk_to_woman, "insertive": rules.risk_to_man}}},
-        clocks={
-            "aids": {"type": "weibull", "median": rules.years_to_aids, "shape": 2},
-            "death": {"type": "weibull", "median": log(2) / rules.aids_death_rate, "shape": 1},
-        },
-        deaths=rules.death_rate,
-        initial_infections={"prevalence": rules.prevalence},
-        interventions=[as_intervention(plan) for plan in rules.plans],
-        **({"entry": {"count": 12 * rules.entrants}} if rules.entrants else {}),
-    )
-
-
 def engine_run(ready, seed):
     model = hivmix.Model(ready, replicate=seed, threads=1).run()
     people, pairs = model.population.table().set_index("id"), model.population.partnerships()
@@ -117,11 +89,6 @@ def reference_runs(rules, runs=REFERENCE_RUNS):
 def engine_runs(rules, runs=ENGINE_RUNS):
     ready = hivmix.Scenario(as_scenario(rules), set={"seed": 1})
     return table_of([engine_run(ready, seed) for seed in range(runs)])
-
-
-def gaps(engine, reference):
-    """Return each measure's difference of means, and its standard error."""
-    return engine.mean() - reference.mean(), np.hypot(engine.sem(), reference.sem())
 
 
 @layers

@@ -70,13 +70,16 @@ class Human(mesa.Agent):
             getattr(each.plan, effect) for each in self.model.programmes if each.acts_on(self, effect)
         )
 
+    def infectiousness(self):
+        return self.factor("infectiousness")
+
     def factor_from(self, partner):
         either = prod(
             each.plan.risk
             for each in self.model.programmes
             if each.acts_on(self, "risk") or each.acts_on(partner, "risk")
         )
-        return either * self.factor("susceptibility") * partner.factor("infectiousness")
+        return either * self.factor("susceptibility") * partner.infectiousness()
 
     def catches_hiv(self):
         rules = self.model.rules
@@ -180,6 +183,8 @@ class Programme:
 
 
 class Twin(mesa.Model):
+    Person = Human
+
     def __init__(self, rules, seed):
         super().__init__(rng=seed)
         self.rules, self.graph, self.now = rules, nx.Graph(), 0.0
@@ -188,7 +193,7 @@ class Twin(mesa.Model):
         self.programmes = [Programme(self, plan) for plan in tests_first]
         for race in RACES:
             for sex in self.infections:
-                alike = [Human(self, sex, race) for _ in range(rules.people // 4)]
+                alike = [self.Person(self, sex, race) for _ in range(rules.people // 4)]
                 for person in self.random.sample(alike, round(rules.prevalence * len(alike))):
                     person.infect(-self.random.random())
         self.form_partnerships()
@@ -197,7 +202,7 @@ class Twin(mesa.Model):
         return self.random.random() > exp(-yearly_hazard * STEP)
 
     def entrant(self):
-        return Human(self, self.random.choice(("male", "female")), self.random.choice(RACES))
+        return self.Person(self, self.random.choice(("male", "female")), self.random.choice(RACES))
 
     def step(self):
         for programme in self.programmes:
