@@ -34,8 +34,8 @@ class Continuum:
     @classmethod
     def of(cls, results: Results, by: list[str]) -> Continuum:
         """Show it for each of `by`, or else by group or sex. The table has the races too."""
-        from hivmix.results.continuum import continuum_table
         from hivmix.results.measures import has_art, has_prep
+        from hivmix.results.results import continuum_table
         from hivmix.rulebook.scenario import spec_of
 
         spec = spec_of(results.scenario)

@@ -1,22 +1,22 @@
 """The care continuum and PrEP in a run's results: their mean numbers, their shares and their chart."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from hivmix import charts
+from hivmix.errors import InputError
 from hivmix.results.census import CONTINUUM
-from hivmix.results.measures import OF_CONTINUUM, names_of
-from hivmix.rulebook.scenario import spec_of
+from hivmix.results.measures import OF_CONTINUUM
 from hivmix.scenario.reporting import PERIODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from hivmix.results.results import Results
-
+COUNTS = ["living_with_hiv", *CONTINUUM]
+_MOST_PANELS = 30
 # Each count includes the next, and is drawn behind it. So what shows of it is those who got no further.
 _BANDS = {
     "living_with_hiv": ("Undiagnosed", "#D55E00"),
@@ -28,9 +28,8 @@ _STEPS = ["share_diagnosed", "share_on_art", "share_suppressed"]
 _EVERYONE = "Everyone"
 
 
-def continuum_table(results: "Results", by: Sequence[str] = (), per: str = "year") -> pd.DataFrame:
-    """Return the mean people in each state, and the shares of those means, by these labels and period."""
-    sums = results._sums(["living_with_hiv", *CONTINUUM], list(by), {}, per)
+def means_and_shares(sums: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return the mean of each of `COUNTS`, given by replicate, and the shares of those means."""
     means = pd.DataFrame({name: runs.mean(axis="columns") for name, runs in sums.items()})
     return means.assign(**{name: rate.of for name, rate in OF_CONTINUUM.items()})
 
@@ -40,13 +39,16 @@ def in_short(row: pd.Series) -> str:
     return "-".join(f"{100 * share:.0f}" for share in row[_STEPS].dropna())
 
 
-def continuum_chart(results: "Results", by: str | None, per: str) -> "Figure":
+def continuum_chart(means: pd.DataFrame, by: str | None, per: str, order: Sequence[str]) -> "Figure":
     """Draw those with HIV by state of care, in a panel for each level, and then any users of PrEP."""
-    table = continuum_table(results, names_of(by), per).reset_index()
+    table = means.reset_index()
     table["time"] = table["year"] + (0 if per == "year" else table[per] / PERIODS[per])
     has_levels = by is not None and table[by].nunique() > 1
     levels = dict(iter(table.groupby(table[by] if has_levels else lambda _: _EVERYONE, sort=False)))
-    order = spec_of(results.scenario).axes.get(by or "", ())
+    if len(levels) > _MOST_PANELS:
+        raise InputError(
+            f"By {by} the chart would have {len(levels)} panels, and the most is {_MOST_PANELS}."
+        )
     levels = {level: levels[level] for level in (*order, *levels) if level in levels}
     users = {level: rows for level, rows in levels.items() if rows["on_prep"].any()}
     with charts.canvas(range(len(levels) + bool(users))) as (figure, grid):

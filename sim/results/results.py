@@ -17,7 +17,7 @@ from hivmix.errors import InputError, InputWarning
 from hivmix.files.output import OutputFolder
 from hivmix.results.ceilings import CEILING_COLUMNS, ceiling
 from hivmix.results.census import LABELS
-from hivmix.results.continuum import continuum_chart
+from hivmix.results.continuum import COUNTS, continuum_chart, means_and_shares
 from hivmix.results.intervals import Estimate, count_interval, mean_and_interval, quantiles_of
 from hivmix.results.measures import AT_AN_INSTANT, DERIVED, in_periods, names_of, rate_of, time_columns
 from hivmix.results.observed import describe_gaps, observed_counts
@@ -315,7 +315,8 @@ class Results:
             InputError: If there is no such measure, label or level.
         """
         if measure == "continuum":
-            return continuum_chart(self, by, per)
+            order = spec_of(self.scenario).axes.get(by or "", ())
+            return continuum_chart(continuum_table(self, names_of(by), per), by, per, order)
         table = self.summary(measure, by=by or (), per=per)
         if by in LABELS and table[by].nunique() == 1:  # that is everyone, so observed totals apply
             by = None
@@ -437,6 +438,11 @@ def observed_table(results: Results, measure: str, by: list[str]) -> pd.DataFram
     home, labels = ("by_age", [*LABELS, "age"]) if has_ages else ("counts", LABELS)
     present = pd.concat(batch[labels].drop_duplicates() for batch in results._batches(home))
     return observed_counts(spec, measure, by, present)
+
+
+def continuum_table(results: Results, by: Sequence[str] = (), per: str = "year") -> pd.DataFrame:
+    """Return the mean people in each state of care and on PrEP, and their shares."""
+    return means_and_shares(results._sums(COUNTS, list(by), {}, per))
 
 
 def run_totals(results: Results, measure: str, where: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
