@@ -64,6 +64,7 @@ nav:
       - papers/artzrouni-heilig.md
       - papers/bloom-glied.md
       - papers/palloni.md
+      - papers/jenness.md
       - papers/us-sources.md
   - Reference: [glossary.md, scenario-reference.md]  # docs/hooks/references.py adds the commands and Python
   - Describe or extend it:

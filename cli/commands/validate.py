@@ -1,4 +1,4 @@
-"""hivmix validate: what five papers printed, what their equations give, and what agents give."""
+"""hivmix validate: what six papers printed, what their equations give, and what agents give."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 Paper = Annotated[
     str | None,
     typer.Argument(
-        metavar="[PAPER]", help="plumley, soa, artzrouni-heilig, bloom-glied or palloni. By default, all."
+        metavar="[PAPER]",
+        help="plumley, soa, artzrouni-heilig, bloom-glied, palloni or jenness. By default, all.",
     ),
 ]
 
@@ -34,7 +35,8 @@ _COUNTED = {
 _MEANINGS = (
     "A cell passes if the formula (aggregate) meets the paper, and the agents meet the formula within "
     "sampling error. It differs if the agents are measurably off, but by under 1% or by a difference that "
-    "its note names. Misprints, and cells that cannot be reproduced, are never counted as passes. About 95% "
+    "its note names. Where a paper has no formula, the agents must come within a tolerance of the paper. "
+    "Misprints, and cells that cannot be reproduced, are never counted as passes. About 95% "
     "of cells should lie within two standard errors. A table's cells move together, so its own share may "
     "stray far from that."
 )
@@ -50,7 +52,7 @@ def command(
     machines: options.Machines,
     folder: options.Folder,
 ) -> None:
-    """Check the formulas and the agents against five papers' tables.
+    """Check the formulas and the agents against six papers' tables.
 
     The exit status is 1 if a check fails. --set changes the agents alone, to show what a check would catch.
     """
@@ -60,7 +62,8 @@ def command(
     from hivmix.experiments.validation.papers import chosen_papers
     from hivmix.experiments.validation.summaries import summary
 
-    names, changes = chosen_papers(paper), options.parse_settings(settings)
+    changes = options.parse_settings(settings)
+    names = chosen_papers(paper, changes)
     output = Output(**folder, name=f"validate-{names[0]}" if paper else "validate")
     choices = {"agents": agents, "seed": seed, "replicates": replicates, "set": changes}
     tables = []
@@ -77,7 +80,7 @@ def command(
     output.save(
         Report(title="Validation", finding=_finding(cells), sections=sections),
         files={"validation.csv": cells, "tables.csv": by_table},
-        summary=_readable(by_paper),
+        summary=[_readable(by_paper), *_replication(cells)],
     )
     if by_paper["fail"].any():
         raise typer.Exit(1)
@@ -107,6 +110,13 @@ def _readable(summary: pd.DataFrame) -> pd.DataFrame:
             "largest bias (SE)": [f"{bias:+.2%} ({se:.2%})" if se >= 0 else "" for bias, se in biases],
         }
     )
+
+
+def _replication(cells: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return the few cells of the network model, which are worth printing whole."""
+    rows = cells[cells["paper"] == "jenness"].rename(columns={"scenario": "msm-atlanta"})
+    shown = ["msm-atlanta", "measure", "published", "tolerance", "agents", "agents_se", "verdict"]
+    return [rows[shown]] if len(rows) else []
 
 
 def _section(cells: pd.DataFrame) -> Section:

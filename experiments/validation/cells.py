@@ -1,16 +1,16 @@
 """The shape of a validation table: one row for each number that a paper printed.
 
 `published` is the number as printed, and `expected` is the same with the errata applied. `aggregate` is
-what the paper's equations give here, and `tolerance` is how far it may lie from `expected`. A cell that
-cannot be reproduced stays in the table with `reproducible` false. `note` gives the reason for that, or
-for an erratum.
+what the paper's equations give here, and `tolerance` is how far it may lie from `expected`. Where a paper
+has no equations, the tolerance is for the agents. A cell that cannot be reproduced stays in the table with
+`reproducible` false. `note` gives the reason for that, or for an erratum.
 """
 
 from collections.abc import Iterable
 
 import pandas as pd
 
-PAPERS = ("plumley", "soa", "artzrouni-heilig", "bloom-glied", "palloni")
+PAPERS = ("plumley", "soa", "artzrouni-heilig", "bloom-glied", "palloni", "jenness")
 KEY = ["paper", "table", "scenario", "measure", "group", "year"]
 COLUMNS = [*KEY, "published", "expected", "aggregate", "tolerance", "reproducible", "note"]
 

@@ -23,6 +23,8 @@ def table_chart(cells: pd.DataFrame) -> "Figure":
     """Draw the table's fullest series, and beside it each cell's distance from the formula."""
     if (cells["scenario"] == "generalized").any():
         return _among_models(cells)
+    if (cells["paper"] == "jenness").any():
+        return _against_the_paper(cells)
     along = "year" if cells.groupby(_SERIES)["year"].nunique().max() > 2 else "group"
     if along == "group" and cells["group"].nunique() == 1:
         along = "scenario" if cells["scenario"].nunique() > 1 else "measure"
@@ -107,6 +109,19 @@ def _draw_distances(axes: "Axes", cells: pd.DataFrame) -> None:
     axes.minorticks_off()
     axes.locator_params(axis="x", numticks=5)
     axes.grid(axis="y")
+
+
+def _against_the_paper(cells: pd.DataFrame) -> "Figure":
+    """Draw each measure by scenario: the paper with its tolerance, and the agents."""
+    measures = {str(name).replace("_", " "): rows for name, rows in cells.groupby("measure", sort=False)}
+    with charts.canvas(list(measures), height=2.7) as (figure, grid):
+        for title, rows in measures.items():
+            _draw_series(grid[title], rows, "scenario")
+            bottom, height = rows["expected"] - rows["tolerance"], 2 * rows["tolerance"]
+            grid[title].bar(range(len(rows)), height, 0.4, bottom, color=_PAPER, alpha=0.1, label="Tolerance")
+            grid[title].set_ylim(bottom=0)
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
 
 
 def _among_models(cells: pd.DataFrame) -> "Figure":

@@ -10,6 +10,7 @@ TITLES = {
     "artzrouni-heilig": "Artzrouni and Heilig",
     "bloom-glied": "Bloom and Glied",
     "palloni": "Palloni",
+    "jenness": "Jenness and others",
 }
 
 _NO_VARIATION = 1e-9

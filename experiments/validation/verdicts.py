@@ -2,7 +2,7 @@
 
 A paper's agents come as a row for each cell and replicate: `KEY`, `replicate` and `agents`. Where they
 differ from the formula for a known reason, `allowance` gives its measured size, as a share of the
-formula's value, and `note` names it.
+formula's value, and `note` names it. Where there is no formula, the agents must meet the paper.
 
 Each cell is tested, and so is each total of a table's measure in a scenario. The tests of one paper share
 `FALSE_ALARMS` equally (Bonferroni), which holds however strongly they are correlated.
@@ -48,21 +48,26 @@ def judged(cells: pd.DataFrame, agents: pd.DataFrame | None = None) -> pd.DataFr
     grain = _grain(runs, cells)
     parts = {"runs": runs, "aggregate": cells["aggregate"], "margin": margin}
     summed = {name: part.loc[compared.index].groupby(total).sum() for name, part in parts.items()}
-    tests = len(compared) + len(summed["runs"])
-    each = _tested(runs, cells["aggregate"], margin, grain, tests).reindex(cells.index)
+    has_target = cells["reproducible"] & cells["expected"].notna()
+    direct = has_target & cells["aggregate"].isna() & cells.index.isin(runs.index)
+    tests = len(compared) + len(summed["runs"]) + int(direct.sum())
+    target = cells["aggregate"].mask(direct, cells["expected"])
+    each = _tested(runs, target, margin.mask(direct, cells["tolerance"]), grain, tests).reindex(cells.index)
     whole = _tested(**summed, grain=grain.groupby(total).max(), tests=tests)
     size = summed["aggregate"].abs().where(lambda value: value > 0)
     whole = whole.assign(bias=(whole["mean"] - summed["aggregate"]) / size, bias_se=whole["se"] / size)
     whole = whole.reindex(total[compared.index]).set_axis(compared.index).reindex(cells.index)
 
-    has_target = cells["reproducible"] & cells["expected"].notna()
     failures = {
-        "The formula misses the expected value.": has_target & ~within_tolerance(cells),
+        "The formula misses the expected value.": has_target & ~direct & ~within_tolerance(cells),
+        "The agents miss the paper.": direct & each["fails"].eq(True),
         "The agents miss the formula.": each["fails"].eq(True),
         "The agents miss the formula in this measure's total.": whole["fails"].eq(True),
     }
     differences = {
-        "The agents differ from the formula, within the allowance.": each["differs"].eq(True),
+        "The agents differ from the formula, within the allowance.": ~direct & each["differs"].eq(True),
+        "The agents are outside the tolerance, perhaps by chance: try more of them.": direct
+        & ~within_tolerance(cells.assign(aggregate=each["mean"])),
         "The agents' total differs from the formula's, within the allowance.": whole["differs"].eq(True),
     }
     verdicts = {

@@ -41,3 +41,13 @@ def test_an_unknown_paper_exits_2(tmp_path, capsys):
     assert main(["validate", "palonni", "--out", str(tmp_path / "out")]) == 2
     assert "palloni" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_network_model_is_listed_and_fails_if_nothing_infects(tmp_path, capsys):
+    brief = "--agents 1000 --replicates 2 --workers 1 --set burn_in=0 --set end=2016 --set steps_per_year=4"
+    harmless = ["--set", "transmission.susceptibility=0"]
+    assert main(["validate", "jenness", *brief.split(), *harmless, "--out", str(tmp_path / "out")]) == 1
+    assert "number_needed_to_treat" in capsys.readouterr().out
+    table = pd.read_csv(tmp_path / "out" / "validation.csv").set_index("measure")
+    assert table.loc["incidence_per_100_years", ["agents", "verdict"]].tolist() == [0, "fail"]
+    assert "msm-atlanta: fail" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

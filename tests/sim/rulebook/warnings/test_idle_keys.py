@@ -97,8 +97,9 @@ def test_a_sound_scenario_gets_no_warning(keys):
 
 @pytest.mark.parametrize("name", bundled_paths())
 def test_a_bundled_scenario_gets_no_warning(name):
-    first_year = hivmix.Scenario(name).to_dict()["start"] + 1
-    found = messages(name, until=first_year + 6, agents=2000)
+    keys = hivmix.Scenario(name).to_dict()
+    years, shorter = (1, {"burn_in": 1}) if keys.get("burn_in") else (7, {})
+    found = messages(name, until=keys["start"] + years, agents=2000, set=shorter)
     assert [each for each in found if "agents, the first infections" not in each] == []
 
 
