@@ -57,7 +57,8 @@ def chosen_papers(paper: str | None, settings: Mapping[str, Any] | None = None) 
     """Return the name of this paper, having checked it, or the names of all that can take these settings."""
     if paper is None:
         try:  # viral load and care rule out some keys that the older papers' scenarios take
-            Scenario(jenness.SCENARIO, set=settings)
+            if settings:
+                Scenario(jenness.SCENARIO, set=settings)
         except InputError as error:
             warnings.warn(f"The paper jenness is left out. {error}", InputWarning, stacklevel=3)
             return tuple(name for name in PAPERS if name != "jenness")

@@ -44,9 +44,10 @@ def test_an_unknown_paper_exits_2(tmp_path, capsys):
 
 
 def test_the_network_model_is_listed_and_fails_if_nothing_infects(tmp_path, capsys):
-    brief = "--agents 1000 --replicates 2 --workers 1 --set burn_in=0 --set end=2016 --set steps_per_year=4"
-    harmless = ["--set", "transmission.susceptibility=0"]
-    assert main(["validate", "jenness", *brief.split(), *harmless, "--out", str(tmp_path / "out")]) == 1
+    brief = "burn_in=0 end=2016 steps_per_year=4 traits.ccr5=null traits.risk=null layers.one-time.rate=3"
+    settings = [f"--set={each}" for each in [*brief.split(), "transmission.susceptibility=0"]]
+    size = ["--agents=1000", "--replicates=2", "--workers=1"]
+    assert main(["validate", "jenness", *size, *settings, "--out", str(tmp_path / "out")]) == 1
     assert "number_needed_to_treat" in capsys.readouterr().out
     table = pd.read_csv(tmp_path / "out" / "validation.csv").set_index("measure")
     assert table.loc["incidence_per_100_years", ["agents", "verdict"]].tolist() == [0, "fail"]

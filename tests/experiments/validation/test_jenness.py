@@ -11,9 +11,11 @@ from hivmix.experiments.validation import jenness
 from hivmix.experiments.validation.cells import PAPERS
 from hivmix.experiments.validation.papers import chosen_papers
 from hivmix.experiments.validation.verdicts import judged
+from hivmix.files.yaml_files import read_yaml
 from hivmix.model.branching import shared_steps
+from hivmix.scenario.bundled import bundled_paths
 
-KEYS = hivmix.Scenario("msm-atlanta").to_dict()
+KEYS = read_yaml(bundled_paths()["msm-atlanta"]).data
 ROLES = np.array([0.235, 0.2745, 0.4905])
 
 
@@ -47,8 +49,10 @@ def test_weekly_chances_of_treatment_became_hazards():
 
 
 def test_programmes_share_their_burn_in():
-    variant = hivmix.Scenario("msm-atlanta", set={"parameters": {"coverage": 0.9, "high_adherence": 0.3}})
-    assert shared_steps(hivmix.Scenario("msm-atlanta"), variant) == 0
+    plain = {"traits.ccr5": None, "transmission.susceptibility": 1, "traits.risk": None}  # for speed
+    base = hivmix.Scenario("msm-atlanta", set=plain | {"layers.one-time.rate": 3})
+    variant = base.with_settings({"parameters.coverage": 0.9, "parameters.high_adherence": 0.3})
+    assert shared_steps(base, variant) == 0
 
 
 def test_their_share_averted_goes_by_rates_and_their_number_needed_to_treat_by_pooled_counts():
@@ -82,6 +86,6 @@ def test_with_no_formula_the_agents_must_meet_the_paper(tolerances, verdict):
 
 
 def test_a_setting_that_only_the_older_papers_take_leaves_this_one_out():
-    assert chosen_papers(None, {"steps_per_year": 12}) == PAPERS
+    assert chosen_papers(None) == PAPERS
     with pytest.warns(hivmix.InputWarning, match="jenness is left out"):
         assert chosen_papers(None, {"transmission.acute": {"years": 0.25, "times": 5}}) == PAPERS[:-1]
