@@ -58,7 +58,6 @@ def couples(people: int, seed: int) -> pd.DataFrame:
     )
     pairs = model.population.partnerships()
     log = model.run().population.infections().set_index("id")
-    log["set_point"] = model._simulation.engine.log.used["set_point"] / 1000
     men, women = log.loc[pairs["a"]].reset_index(), log.reindex(pairs["b"]).reset_index()
     is_his = (women["source"] == men["id"]).fillna(False).astype(bool)
     return pd.DataFrame(

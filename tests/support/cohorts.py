@@ -5,8 +5,6 @@ import pandas as pd
 from scipy.linalg import expm
 from small_scenarios import assert_near, model
 
-from hivmix.agents import care
-from hivmix.agents.courses import CARE
 from hivmix.agents.people import ids_of
 
 AT_ONCE = 1000  # a yearly hazard
@@ -43,18 +41,16 @@ def advance(running, steps):
 
 
 def courses(running):
-    """Return the engine's record of each living person with HIV, beside their traits, by identifier."""
-    engine = running._simulation.engine
-    table = pd.DataFrame(engine.people.courses[: engine.with_hiv])
-    table.index = ids_of(engine.people, engine.people.cases["slot"][: engine.with_hiv])
-    table["care"] = np.array(CARE)[table["care"]]
-    return table.join(running.population.table().set_index("id"))
+    """Return the living with HIV by identifier, with their CD4 stage's number and whether they are linked."""
+    table, engine = running.population.table().set_index("id").query("infected"), running._simulation.engine
+    ids = ids_of(engine.people, engine.people.cases["slot"][: engine.with_hiv])
+    own = pd.DataFrame(engine.people.courses[: engine.with_hiv], ids)
+    return table.assign(cd4=own["cd4"], is_linked=own["is_linked"])
 
 
 def set_points(running):
-    """Return the log of infections, with each one's set point and their source's."""
+    """Return the log of infections by identifier, with their sources' set points."""
     log = running.population.infections().set_index("id")
-    log["set_point"] = running._simulation.engine.log.used["set_point"] / 1000
     return log.assign(of_source=log["source"].map(log["set_point"]))
 
 
@@ -101,5 +97,4 @@ def infected_next(running, steps=1, where=()):
 
 def on_prep(running):
     """Return the identifiers of those on PrEP."""
-    engine = running._simulation.engine
-    return ids_of(engine.people, care.on_prep(engine))
+    return running.population.table().query("on_prep")["id"].to_numpy()

@@ -55,7 +55,7 @@ def test_poparts_stages_go_by_set_point(set_point, first, steps_per_year):
 
 
 def test_set_points_are_skew_normal():
-    points = courses(newly_infected(60_000, viral_load="fraser"))["set_point"].to_numpy(float)
+    points = courses(newly_infected(150_000, viral_load="fraser"))["set_point"].to_numpy(float)
     assert_mean(points, 4.74)
     assert_mean((points - 4.74) ** 2, 0.78**2)
     assert stats.kstest(points, FRASER.cdf).pvalue > 1e-4
