@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hivmix import charts
+from hivmix.cli.continuum import title_of
 from hivmix.cli.report import Report, Section
 from hivmix.display import for_reading, number, rounded, spelt_out
 from hivmix.experiments.attribution.fractions import Attribution
@@ -61,7 +62,8 @@ def report_of(found: Attribution, table: pd.DataFrame, yearly: pd.DataFrame, whe
             *_by_horizon(yearly),
         ]
     return Report(
-        title=f"Sources of infection in {found.scenario.name}" + (f": {spec.title}" if spec.title else ""),
+        title=f"Sources of infection in {found.scenario.name}"
+        + (f": {title}" if (title := title_of(spec)) else ""),
         finding=_finding(table, f"in {span}{whose}"),
         note=spelt_out(spec.axes["group"]),
         facts={

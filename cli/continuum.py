@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hivmix.results.results import Results
+    from hivmix.scenario.schema import Spec
 
 _MOST_PANELS = 14
 _OF_ART = {
@@ -56,7 +57,7 @@ class Continuum:
                 }
         table = _readable(ends, art=art, prep=prep)
         text = (
-            "The bands add up to everyone who lives with HIV. Figures over a panel are the percent "
+            "The bands add up to everyone who lives with HIV. Titles give the last percent "
             "diagnosed, the percent of those on ART, and the percent of those suppressed."
         )
         if results.replicates > 1:
@@ -71,6 +72,14 @@ class Continuum:
         ]
         sections.append(Section(f"Care at the end of {spec.end}", table=table))
         return cls(art, sections, [table], _sentence(last, art=art, prep=prep))
+
+
+def title_of(spec: Spec) -> str:
+    """Return a scenario's title, unless it tells of no treatment and a setting has since added some."""
+    from hivmix.results.measures import has_art
+
+    title = spec.title or ""
+    return "" if has_art(spec) and "with no treatment" in title else title
 
 
 def _readable(ends: dict[str, pd.Series], *, art: bool, prep: bool) -> pd.DataFrame:

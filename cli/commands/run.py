@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hivmix.cli import options, terminal
-from hivmix.cli.continuum import Continuum
+from hivmix.cli.continuum import Continuum, title_of
 from hivmix.cli.disparities import Gaps, groups_to_compare
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
@@ -174,7 +174,7 @@ def _report(results: Results, totals: pd.DataFrame, gaps: Gaps, groups: list[str
                 heading = "Infections by their source's state of care"
                 sections.append(_chart(results, heading, "new_infections", by="source_care"))
     return Report(
-        title=spec.title or f"Run of {results.scenario.name}",
+        title=title_of(spec) or f"Run of {results.scenario.name}",
         finding=_finding(results) + care.sentence + gaps.sentence,
         note=spelt_out(spec.axes["group"]),
         facts=facts

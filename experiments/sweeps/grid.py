@@ -110,7 +110,8 @@ def _sentence(outcome: Outcome, grid: pd.DataFrame, values: pd.DataFrame, ends: 
     if means.empty:
         return f"Nobody was there to count, so {outcome} is undefined."
     if means.nunique() == 1:
-        return f"{outcome.heading} came to {outcome.text(means.iloc[0])} at every point."
+        where = "every point" if len(means) == len(values) else "every point that has one"
+        return f"{outcome.heading} came to {outcome.text(means.iloc[0])} at {where}."
     by_point = values.T
     least, most = means.idxmin(), means.idxmax()
     lowest, highest = (Estimate(*ends.loc[each]) for each in (least, most))

@@ -40,7 +40,7 @@ def in_short(row: pd.Series) -> str:
 
 
 def continuum_chart(means: pd.DataFrame, by: str | None, per: str, order: Sequence[str]) -> "Figure":
-    """Draw those with HIV by state of care, in a panel for each level, and then any users of PrEP."""
+    """Draw those with HIV by state of care, in a panel for each level that has any, and then any users of PrEP."""
     table = means.reset_index()
     table["time"] = table["year"] + (0 if per == "year" else table[per] / PERIODS[per])
     has_levels = by is not None and table[by].nunique() > 1
@@ -51,6 +51,7 @@ def continuum_chart(means: pd.DataFrame, by: str | None, per: str, order: Sequen
         )
     levels = {level: levels[level] for level in (*order, *levels) if level in levels}
     users = {level: rows for level, rows in levels.items() if rows["on_prep"].any()}
+    levels = {level: rows for level, rows in levels.items() if rows["living_with_hiv"].any()} or levels
     with charts.canvas(range(len(levels) + bool(users))) as (figure, grid):
         for axes, (level, rows) in zip(grid.values(), levels.items(), strict=False):
             keys = [
@@ -58,7 +59,7 @@ def continuum_chart(means: pd.DataFrame, by: str | None, per: str, order: Sequen
                 for name, (label, colour) in _BANDS.items()
             ]
             end = in_short(rows.iloc[-1])
-            axes.set_title(charts.literal(f"{level}: {end} at the end" if "-" in end else level, wrap=32))
+            axes.set_title(charts.literal(f"{level}: ends {end}" if "-" in end else level, wrap=30))
         if users:
             _draw_users(grid[len(levels)], users, are_named=has_levels)
         for axes in grid.values():

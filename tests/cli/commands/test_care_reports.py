@@ -9,7 +9,7 @@ from small_scenarios import ALL_OF_CARE
 import hivmix
 import hivmix.charts
 from hivmix.cli import main
-from hivmix.cli.continuum import Continuum
+from hivmix.cli.continuum import Continuum, title_of
 from hivmix.experiments import attribute
 from hivmix.experiments.attribution.selectors import sources_of
 from hivmix.rulebook.scenario import spec_of
@@ -49,6 +49,11 @@ def test_it_tells_only_of_what_the_scenario_has(keys, said):
 def test_the_sources_are_those_that_can_occur(keys, label, levels):
     spec = spec_of(hivmix.Scenario("simple", set=keys))
     assert [source.name for source in sources_of(spec, label, None)] == levels
+
+
+def test_a_title_that_denies_treatment_is_dropped_once_there_is_some():
+    assert "no treatment" in title_of(spec_of(hivmix.Scenario("us")))
+    assert not title_of(spec_of(hivmix.Scenario("us", set=ART)))
 
 
 def test_the_shares_of_the_states_of_care_add_up():

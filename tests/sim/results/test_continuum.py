@@ -123,7 +123,7 @@ def test_a_sweep_takes_a_share_even_where_it_is_of_nobody():
     vary = {"care.targets.diagnosed": [0, 0.5]}
     found = sweep(town, vary, measure="share_on_art", by="sex", replicates=2, workers=1)
     assert found.tables["summary"]["mean"].tolist() == pytest.approx([np.nan, 0.5], abs=0.01, nan_ok=True)
-    assert "nan" not in found.sentence
+    assert "% at every point that has one." in found.sentence
     assert found.tables["runs"]["share_diagnosed"].tolist() == pytest.approx([0, 0, 0.5, 0.5], abs=0.01)
 
 
@@ -147,7 +147,12 @@ def test_the_chart_has_a_panel_for_each_level_and_one_for_prep(results):
         heights = [points[points[:, 0] == 2004, 1].max() for points in corners]
         assert heights == last.loc[sex, ["living_with_hiv", "diagnosed", "on_art", "suppressed"]].tolist()
         assert line.get_ydata()[-1] == last.loc[sex, "on_prep"]
-    assert results.plot("continuum", per="quarter").axes[0].get_title("left").startswith("Everyone: 90-80-70")
+    assert (
+        results.plot("continuum", per="quarter")
+        .axes[0]
+        .get_title("left")
+        .startswith("Everyone: ends 90-80-70")
+    )
 
 
 @pytest.mark.parametrize("folder", ["run-1", "aggregate-run-1"])
