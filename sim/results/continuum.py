@@ -40,7 +40,7 @@ def in_short(row: pd.Series) -> str:
 
 
 def continuum_chart(means: pd.DataFrame, by: str | None, per: str, order: Sequence[str]) -> "Figure":
-    """Draw those with HIV by state of care, in a panel for each level that has any, and then any users of PrEP."""
+    """Draw those with HIV by state of care, in a panel for each level that has any, then users of PrEP."""
     table = means.reset_index()
     table["time"] = table["year"] + (0 if per == "year" else table[per] / PERIODS[per])
     has_levels = by is not None and table[by].nunique() > 1
