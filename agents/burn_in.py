@@ -47,7 +47,8 @@ def _go_back_a_year(engine: Engine) -> None:
     ticks = [people.rows[: engine.slots, BORN], cases["infected"], cases["aids"]]
     ticks += [log[name] for name in ("infected", "aids", "born")]
     ticks += [people.courses[name][: engine.with_hiv] for name in ("diagnosed", "started")]
-    ticks += [engine.prep[name][: engine.slots] for name in ("since", "tested", "indicated")]
+    ticks += [each[: engine.slots] for each in (engine.prep.since, engine.prep.tested, engine.prep.indicated)]
+    ticks += [engine.nursing["born"]]
     by_birth = [people.by_cohort]
     for network in engine.networks:
         ticks += [network.ties.due[: network.size], network.details["start"]]

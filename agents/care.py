@@ -5,26 +5,26 @@ import numpy as np
 from hivmix.agents import continuum, indications, natural_history, prep, targets
 from hivmix.agents.care_parameters import Care
 from hivmix.agents.compiling import kernel, unsigned, wide
-from hivmix.agents.courses import AWARE, CARE, ON_ART, SUPPRESSED, UNAWARE, care_of, is_provided
+from hivmix.agents.courses import AWARE, CARE, ON_ART, SUPPRESSED, care_of, knows
 from hivmix.agents.parameters import Disease
 from hivmix.agents.people import (
     DIAGNOSED,
-    NEGATIVE,
     NEVER,
     SLOT,
     STEPS_ON_ART,
     STEPS_ON_PREP,
     STRATUM,
-    USED,
     VACANT,
     WITH_HIV,
     People,
     cell_of,
     cells_of,
 )
-from hivmix.agents.prep_records import USER
+from hivmix.agents.prep_records import USER, PrepRecords
 from hivmix.agents.rng import uniforms
 from hivmix.agents.state import State
+
+_MOST_PARTS = 12  # into which the past is cut for `recall`
 
 
 def begin_courses(state: State, care: Care, first: int) -> None:
@@ -40,16 +40,22 @@ def start(state: State, care: Care) -> None:
     if not any(target.state == AWARE for target in care.initial):
         courses["care"][cases["aids"] != NEVER] = AWARE
     types = care.course.type_of[cells_of(state.people, cases["slot"])]
+
+    def counted() -> np.ndarray:
+        state.in_care = np.zeros((len(care.course.rates), len(CARE)), np.int64)
+        np.add.at(state.in_care, (types, courses["care"]), 1)
+        return state.in_care
+
     for target in care.initial:
-        counts = np.zeros((len(care.course.rates), len(CARE)), np.int64)
-        np.add.at(counts, (types, courses["care"]), 1)
-        state.standings[target.state] = targets.meet(state, care.course, target, types, counts)
+        state.standings[target.state] = targets.meet(state, care.course, target, types, counted())
         is_treated = courses["care"] >= ON_ART
         courses["control"][is_treated] = 1
         courses["care"][is_treated & courses["responds_fully"]] = SUPPRESSED
-    settled = max(care.course.treatment.times.max(initial=0), care.vertical.pregnancy)
+    changes = [*care.course.treatment.times, care.vertical.pregnancy, care.course.cd4.recovers_after]
+    settled = max(filter(np.isfinite, changes))
     courses["diagnosed"] = cases["infected"]
     courses["started"] = np.maximum(cases["infected"], state.now - np.ceil(settled))
+    counted()
     state.origins.clear()
     at_once = uniforms(state.key("linked"), cases["slot"]) < care.course.rates["linked_at_once"][types, 0]
     courses["is_linked"] |= (courses["care"] == AWARE) & at_once
@@ -60,7 +66,8 @@ def recall(state: State, care: Care) -> None:
     if care.prep and care.prep.indications:
         rules = care.prep.rules
         prep.recall_tests(state.people, rules, state.prep, state.now, state.lasting_key("care"))
-        indications.note(state, care.prep, rules.within)
+        for part in np.array_split(np.arange(int(rules.within), 0, -1), min(int(rules.within), _MOST_PARTS)):
+            indications.note(state, care.prep, int(part.mean()), float(len(part)))
 
 
 def begin_step(state: State, care: Care) -> None:
@@ -71,9 +78,15 @@ def begin_step(state: State, care: Care) -> None:
 
 def provide_prep(state: State, care: Care) -> None:
     """Let people start and stop PrEP, and then note the indications in this step's acts."""
-    if care.prep:
+    if not care.prep:
+        return
+    rules = care.prep.rules
+    # Nothing from before its start can matter but the last indications and tests.
+    closed_for = (state.years_before_start - 1) * state.steps_per_year
+    if rules.is_open or closed_for <= care.prep.memory:
         prep.step(state, care.prep, care.course.window)
-        indications.note(state, care.prep)
+        if care.prep.is_near:
+            indications.note(state, care.prep)
 
 
 def progress(state: State, care: Care) -> None:
@@ -100,36 +113,28 @@ def end_step(state: State, care: Care) -> None:
     state.standings = {
         each.state: targets.meet(state, care.course, each, types, counts) for each in care.targets
     }
+    state.in_care = counts
 
 
 @kernel
 def _count_in_care(people: People, disease: Disease, least: int, out: np.ndarray) -> None:
     for index in range(people.sizes[WITH_HIV]):
         natural_history.expect_case(people, index)
-        out[cell_of(people, people.cases[index].slot)] += care_of(people, disease, index) >= least
+        out[cell_of(people, people.cases[unsigned(index)].slot)] += care_of(people, disease, index) >= least
 
 
 @kernel
-def _list_on_prep(
-    people: People, disease: Disease, records: np.ndarray, start: int, stop: int, out: np.ndarray
+def _still_on_prep(
+    people: People, disease: Disease, records: PrepRecords, slots: np.ndarray, out: np.ndarray
 ) -> int:
     found = 0
-    for slot in range(start, stop):
-        out[unsigned(found)] = slot
-        found += (
-            records[unsigned(slot)].state >= USER
-            if len(records)
-            else is_provided(people, disease.with_prep, slot)
+    for slot in slots:
+        out[found] = slot
+        is_user = people.rows[slot, STRATUM] != VACANT and (
+            not len(records.state) or records.state[slot] >= USER
         )
-    kept = 0
-    for slot in out[:found]:
-        stratum = people.rows[slot, STRATUM]
-        out[kept] = slot
-        kept += stratum != VACANT and (
-            disease.status[stratum] == NEGATIVE
-            or care_of(people, disease, wide(people.case_of[slot])) == UNAWARE
-        )
-    return kept
+        found += is_user and not knows(people, disease, wide(slot))
+    return found
 
 
 @kernel
@@ -152,13 +157,12 @@ def states_of_care(state: State) -> np.ndarray:
 
 
 def on_prep(state: State) -> np.ndarray:
-    """Return the slots of those on PrEP, from any source. They last until the next call."""
-    disease = state.parameters.disease
-    if not (state.parameters.prep or disease.with_prep):
-        return np.zeros(0, SLOT)
-    return state.threads.scan(
-        _list_on_prep, int(state.people.sizes[USED]), SLOT, state.people, disease, state.prep
-    )
+    """Return the slots of those on PrEP, from any source."""
+    people, disease, slots = state.people, state.parameters.disease, state.prep_users
+    if disease.with_prep and not state.parameters.prep:
+        slots = np.flatnonzero(people.covered[: state.slots] & disease.with_prep != 0).astype(SLOT)
+    out = np.empty_like(slots)
+    return out[: _still_on_prep(people, disease, state.prep, slots, out)] if len(slots) else out
 
 
 def count_step(state: State) -> None:

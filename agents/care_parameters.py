@@ -138,6 +138,8 @@ class Prep:
     rules: PrepRules
     coverage: np.ndarray  # [group]
     indications: dict[str, Indications]  # by layer
+    memory: float  # how long ago an act or a test can bear on who starts
+    is_near: bool  # whether it is offered, or will be within that time
     routes: frozenset[int]
     adherence: np.ndarray  # [class]: cumulative shares
     efficacy: np.ndarray  # [class]

@@ -5,7 +5,7 @@
 Each case goes through a step in continuous time, so one step may hold several of these events.
 """
 
-from math import inf, log
+from math import expm1, floor, inf, log
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from hivmix.agents.care_parameters import Course
 from hivmix.agents.compiling import inline, kernel, real, wide
 from hivmix.agents.courses import AWARE, ON_ART, STOPPED, SUPPRESSED, UNAWARE, is_provided, note_diagnosis
 from hivmix.agents.infections import update_hazard
-from hivmix.agents.natural_history import expect_case, pace_of, type_of
+from hivmix.agents.natural_history import expect_case, hazards_of, pace_of, type_of
 from hivmix.agents.parameters import Disease
 from hivmix.agents.people import BORN, NEGATIVE, NEVER, STRATUM, WITH_HIV, People, id_of
 from hivmix.agents.rng import bits, uniform
@@ -78,7 +78,8 @@ def _wait_for_test(
         return _wait(real(rates.symptoms), left, draw)
     wait = _wait(real(rates.symptoms + rates.testing), left, draw)
     if rates.every > 0:
-        ago = (now - wide(people.rows[slot, BORN]) - rules.entry_age) % real(rates.every)
+        since_entry = now - wide(people.rows[slot, BORN]) - rules.entry_age
+        ago = since_entry - floor(since_entry / real(rates.every)) * real(rates.every)
         wait = min(wait, left - ago) if ago < left else wait
     return wait
 
@@ -149,7 +150,8 @@ def advance(
 def begin_step(people: People, disease: Disease, rules: Course, now: int, key: int) -> None:
     """Follow programmes of ART, and set each case's infectiousness and the pace of their clock for a step."""
     for index in range(people.sizes[WITH_HIV]):
-        expect_case(people, index)
+        if disease.has_clocks:
+            expect_case(people, index)
         case, course = people.cases[index], people.courses[index]
         is_held = disease.has_continuum and is_provided(people, disease.with_art, case.slot)
         if is_held and UNAWARE < course.care < ON_ART:
@@ -159,16 +161,20 @@ def begin_step(people: People, disease: Disease, rules: Course, now: int, key: i
         elif course.by_programme and not is_held:
             stop_art(course)
         course.infectiousness = mean_infectiousness(rules, disease, case, course, now)
+        if disease.half_step:  # `stage_factor` does the same for a clock
+            _, mortality = hazards_of(rules, type_of(people, rules.type_of, case.slot), course, now)
+            course.infectiousness *= 1 + disease.half_step * expm1(-mortality)
 
         pace = pace_of(rules, course)
         if disease.has_clocks:
+            # A table of mortality on ART takes the place of the clock from AIDS to death.
+            course.pace_of_dying = 0.0 if course.care >= ON_ART and len(rules.treatment.times) else pace
             update_hazard(people, disease, case, now)
-            case.position -= int(course.delay + 0.5)
-            case.hazard_ratio *= pace
+            running_for = now - wide(case.infected if case.aids == NEVER else case.aids)
+            case.position -= min(int(course.delay + (1 - pace) / 2 + 0.5), running_for)  # the step's middle
+            case.hazard_ratio *= pace if case.aids == NEVER else course.pace_of_dying
             if case.aids == NEVER and len(rules.viral_load.hazard_ratio):
                 case.hazard_ratio *= at_load(rules.viral_load.hazard_ratio, real(course.set_point))
-            elif case.aids != NEVER and course.care >= ON_ART and len(rules.treatment.times):
-                case.hazard_ratio = 0.0  # the table of mortality on ART takes the clock's place
         course.delay += 1 - pace
 
 

@@ -5,9 +5,9 @@ A scenario that has any of these keeps a course beside each case. One that has n
 
 import numpy as np
 
-from hivmix.agents.compiling import inline, wide
+from hivmix.agents.compiling import inline, unsigned, wide
 from hivmix.agents.parameters import Disease
-from hivmix.agents.people import DIAGNOSED, DIAGNOSES, STRATUM, UNDIAGNOSED, People, reassign, tally
+from hivmix.agents.people import AIDS, DIAGNOSED, DIAGNOSES, STRATUM, UNDIAGNOSED, People, reassign, tally
 
 # In this order, "diagnosed" is AWARE or later, and "on ART" is ON_ART or later.
 CARE = ("undiagnosed", "diagnosed", "stopped", "on_art", "suppressed")
@@ -20,6 +20,7 @@ COURSE = np.dtype(
         ("threshold", np.float32),  # the cumulative hazard still to come before the next CD4 stage, or death
         ("delay", np.float32),  # the steps by which treatment has held back the present clock
         ("control", np.float32),  # how far treatment has taken effect, from 0 to 1
+        ("pace_of_dying", np.float32),  # how fast the clock from AIDS to death would run in this step
         ("diagnosed", np.uint16),  # ticks
         ("started", np.uint16),  # ART, the last time
         ("cd4", np.uint8),  # stages, from the highest count
@@ -42,15 +43,25 @@ def is_provided(people: People, programmes: int, slot: int) -> bool:
 
 
 @inline
+def knows(people: People, disease: Disease, slot: int) -> bool:
+    """Tell whether a living person knows that they have HIV. Before AIDS, their stratum shows it."""
+    status = disease.status[people.rows[unsigned(slot), STRATUM]]
+    if status == AIDS and len(people.courses):
+        return people.courses[people.case_of[slot]].care != UNAWARE
+    return status >= DIAGNOSED
+
+
+@inline
 def care_of(people: People, disease: Disease, index: int) -> int:
     """Return a case's state of care. Without a continuum, a programme's ART counts as suppressive."""
-    slot = people.cases[index].slot
+    slot = people.cases[unsigned(index)].slot
+    if disease.has_continuum:
+        return wide(people.courses[unsigned(index)].care)
     if len(people.courses):
         care = wide(people.courses[index].care)
     else:
         care = wide(disease.status[people.rows[slot, STRATUM]] != UNDIAGNOSED)
-    is_treated = care == AWARE and not disease.has_continuum and is_provided(people, disease.with_art, slot)
-    return SUPPRESSED if is_treated else care
+    return SUPPRESSED if care == AWARE and is_provided(people, disease.with_art, slot) else care
 
 
 @inline

@@ -22,6 +22,7 @@ from hivmix.agents.people import (
     reassign_all,
     recheck_eligible,
 )
+from hivmix.agents.prep_records import PrepRecords
 from hivmix.agents.rng import KEYS, uniforms
 from hivmix.agents.sampling import sample
 from hivmix.agents.seeding import Start
@@ -188,13 +189,16 @@ class Engine(State):
             self.people = people
             for network in self.networks:
                 network.make_room(people)
-        if self.parameters.prep and len(self.prep) < len(people.rows):
-            self.prep = storage.resized(self.prep, len(people.rows), keep=min(self.slots, len(self.prep)))
+        if self.parameters.prep and len(self.prep.state) < len(people.rows):
+            keep = min(self.slots, len(self.prep.state))
+            self.prep = PrepRecords(
+                *(storage.resized(each, len(people.rows), keep=keep) for each in self.prep)
+            )
 
     def _forget(self, newcomers: np.ndarray) -> None:
         """Clear what PrEP knew of those who had these slots before."""
-        if self.parameters.prep:
-            self.prep[newcomers] = 0
+        for column in self.prep if self.parameters.prep else ():
+            column[newcomers] = 0
 
     def _note_open_layers(self) -> None:
         is_open = np.zeros_like(self.people.layers_soon)

@@ -7,7 +7,7 @@ from hivmix.agents.habits import thinned
 from hivmix.agents.infections import EXPOSURE, NO_SOURCE
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import Births, Layer, Outside
-from hivmix.agents.people import IDS_PER_GENERATION, NEGATIVE, SLOT, cells_of, ids_of
+from hivmix.agents.people import NEGATIVE, cells_of
 from hivmix.agents.prep import risk_left
 from hivmix.agents.rng import stochastic_round, uniforms
 from hivmix.agents.sampling import NO_ONE, pick, sample
@@ -83,8 +83,15 @@ def at_birth(state: State, births: Births, mothers: np.ndarray, children: np.nda
     if care and care.vertical.nursing:
         share = care.course.rates["breastfed"][care.course.type_of[cells], 0]
         is_breastfed = uniforms(state.key("breastfed"), mothers) < share
-        pairs = np.column_stack([ids_of(people, each[is_breastfed]) for each in (mothers, children)])
-        state.nursing = joined([state.nursing, pairs.ravel().view(vertical.NURSING)])
+        pairs = np.zeros(np.count_nonzero(is_breastfed), vertical.NURSING)
+        pairs["mother"], pairs["child"], pairs["born"] = (
+            mothers[is_breastfed],
+            children[is_breastfed],
+            state.now,
+        )
+        pairs["generations"] = people.generation[np.column_stack([pairs["mother"], pairs["child"]])]
+        weaned = state.nursing["born"].searchsorted(state.now - care.vertical.nursing, side="right")
+        state.nursing = joined([state.nursing[weaned:], pairs])
     return _to_children(state, risks, mothers, children, uniforms(state.key("mother to child"), mothers))
 
 
@@ -92,15 +99,11 @@ def in_breastfeeding(state: State) -> list[np.ndarray]:
     """Return the exposures of the children who are breastfed."""
     if not (len(state.nursing) and (care := state.parameters.care)):
         return []
-    risks, setting = np.empty(len(state.nursing)), (state.people, state.parameters.disease, care.course)
-    state.nursing = state.nursing[: vertical.nurse(*setting, care.vertical, state.nursing, state.now, risks)]
-    at_risk = np.flatnonzero(risks[: len(state.nursing)])
-    mothers, children = (
-        (state.nursing[name][at_risk] % IDS_PER_GENERATION).astype(SLOT) for name in ("mother", "child")
-    )
-    return [
-        _to_children(state, risks[at_risk], mothers, children, uniforms(state.key("breast milk"), children))
-    ]
+    at_risk, risks = np.empty(len(state.nursing), np.int64), np.empty(len(state.nursing))
+    setting = state.people, state.parameters.disease, care.course, care.vertical
+    pairs = state.nursing[at_risk[: vertical.nurse(*setting, state.nursing, state.now, at_risk, risks)]]
+    mothers, children = pairs["mother"].copy(), pairs["child"].copy()
+    return [_to_children(state, risks, mothers, children, uniforms(state.key("breast milk"), children))]
 
 
 def _to_children(

@@ -7,12 +7,12 @@ So they cost nothing but a look at those who would have been infected.
 
 import numpy as np
 
-from hivmix.agents.compiling import inline, kernel, wide
-from hivmix.agents.courses import UNAWARE
+from hivmix.agents.compiling import inline, kernel, unsigned, wide
+from hivmix.agents.courses import knows
 from hivmix.agents.parameters import Disease, Habits, LastingLayer, Layer
-from hivmix.agents.people import NEGATIVE, SLOT, STRATUM, People, cell_of, id_of
+from hivmix.agents.people import SLOT, People, cell_of, id_of
 from hivmix.agents.prep import risk_left
-from hivmix.agents.prep_records import USER
+from hivmix.agents.prep_records import USER, PrepRecords
 from hivmix.agents.rng import bits, uniform
 from hivmix.agents.state import State
 
@@ -24,16 +24,18 @@ def has_told(
     people: People, disease: Disease, habits: Habits, teller: int, other: int, began: int, key: int
 ) -> bool:
     """Tell whether one partner has disclosed HIV: on being diagnosed, or when they met if that was later."""
-    if not habits.discloses or disease.status[people.rows[teller, STRATUM]] == NEGATIVE:
+    if not (habits.discloses and knows(people, disease, teller)):
         return False
-    course, cell = people.courses[people.case_of[teller]], cell_of(people, teller)
-    share = habits.tells_current[cell] if began < course.diagnosed else habits.tells_new[cell]
+    new, current = habits.tells_new[cell_of(people, teller)], habits.tells_current[cell_of(people, teller)]
     draw = uniform(bits(bits(key, _DISCLOSURE), id_of(people, teller)), id_of(people, other))
-    return course.care != UNAWARE and draw < share
+    if (draw < new) == (draw < current):  # which spares a visit to the course
+        return draw < new
+    return draw < (current if began < people.courses[people.case_of[teller]].diagnosed else new)
 
 
 @inline
-def _own_use(habits: Habits, cell: tuple[int, int], rank: float, is_told: bool) -> float:
+def own_use(habits: Habits, cell: tuple[int, int], rank: float, is_told: bool) -> float:
+    """Return the share of acts that a person of this rank would protect."""
     if rank < habits.always[cell]:
         return 1.0
     if rank > 1 - habits.never[cell]:
@@ -43,7 +45,7 @@ def _own_use(habits: Habits, cell: tuple[int, int], rank: float, is_told: bool) 
 
 @inline
 def conduct(
-    people: People, habits: Habits, prep: np.ndarray, a: int, b: int, is_told: bool, key: int
+    people: People, habits: Habits, prep: PrepRecords, a: int, b: int, is_told: bool, key: int
 ) -> tuple[float, float]:
     """Threshold model of habit: return the factor on a couple's acts, and the share that they protect.
 
@@ -56,10 +58,10 @@ def conduct(
         rank_a, rank_b = uniform(key, id_of(people, a)), uniform(key, id_of(people, b))
         if habits.of_couple:
             rank_a = rank_b = uniform(~key, int((rank_a + rank_b) * 2**51))
-    use_a = _own_use(habits, cell_of(people, a), rank_a, is_told)
-    use = max(use_a, _own_use(habits, cell_of(people, b), rank_b, is_told))
+    use_a = own_use(habits, cell_of(people, a), rank_a, is_told)
+    use = max(use_a, own_use(habits, cell_of(people, b), rank_b, is_told))
     acts = habits.acts_once_told if is_told else 1.0
-    if habits.compensates and (prep[a].state >= USER or prep[b].state >= USER):
+    if habits.compensates and max(prep.state[unsigned(a)], prep.state[unsigned(b)]) >= USER:
         return acts * habits.acts_on_prep, use * habits.use_on_prep
     return acts, use
 
@@ -69,7 +71,7 @@ def _conduct_of_all(
     people: People,
     disease: Disease,
     habits: Habits,
-    prep: np.ndarray,
+    prep: PrepRecords,
     couples: np.ndarray,
     began: np.ndarray,
     key: int,

@@ -11,7 +11,7 @@ by treatment or by the calendar, is then exact.
 import numpy as np
 
 from hivmix.agents.compiling import LOOK_AHEAD, allocating_kernel, inline, kernel, prefetch, unsigned, wide
-from hivmix.agents.courses import AWARE, ON_ART, UNAWARE, care_of, note_diagnosis
+from hivmix.agents.courses import AWARE, UNAWARE, care_of, note_diagnosis
 from hivmix.agents.parameters import CLOCKS, FIRST_INFECTIONS, MOTHER_TO_CHILD, TO_AIDS, TO_DEATH, Disease
 from hivmix.agents.people import (
     AIDS,
@@ -273,8 +273,8 @@ def progress(
 ) -> None:
     """Move these cases on to AIDS, or to death, or both.
 
-    AIDS draws a new threshold, which meets its first step of hazard at once, unless they are on ART. The
-    last case takes the place of each who dies, so the list is gone through backwards.
+    AIDS draws a new threshold, which meets its first step of hazard at once. The last case takes the place
+    of each who dies, so the list is gone through backwards.
     """
     for position in range(len(progressing) - 1, -1, -1):
         prefetch(people.cases, progressing[max(position - 2 * LOOK_AHEAD, 0)])
@@ -285,8 +285,9 @@ def progress(
         index = wide(progressing[position])
         if people.cases[index].aids == NEVER:
             develop_aids(people, disease, log, index, now, key)
-            if not (len(people.courses) and people.courses[index].care >= ON_ART):
-                _accumulate_hazard(disease, people.cases[index])
+            if len(people.courses):
+                people.cases[index].hazard_ratio *= people.courses[index].pace_of_dying
+            _accumulate_hazard(disease, people.cases[index])
         if people.cases[index].threshold <= 0:
             die_of_aids(people, log, index, now)
 

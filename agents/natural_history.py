@@ -51,7 +51,7 @@ def pace_of(rules: Course, course: np.record) -> float:
 
 
 @inline
-def _hazards(rules: Course, own_type: int, course: np.record, now: int) -> tuple[float, float]:
+def hazards_of(rules: Course, own_type: int, course: np.record, now: int) -> tuple[float, float]:
     """Return a case's hazards of the next CD4 stage and of death from HIV."""
     rates, factor = rules.rates[own_type, course.cd4], pace_of(rules, course)
     if rules.cd4.speed_up[course.cd4] != 0:
@@ -69,7 +69,7 @@ def _survives(rules: Course, own_type: int, course: np.record, steps: float, las
     """Take an untreated course through its past. Tell whether it is alive, and not beyond stage `last`."""
     turn = 0
     while course.cd4 <= last:
-        progression, mortality = _hazards(rules, own_type, course, wide(0))
+        progression, mortality = hazards_of(rules, own_type, course, wide(0))
         steps -= exponential(key, 2 * turn) / (progression + mortality)
         if steps <= 0:
             return True
@@ -117,6 +117,7 @@ def begin(
         of_source = UNKNOWN if source == NO_SOURCE else log[source].set_point * SET_POINT_UNIT
         course.care, course.diagnosed = UNAWARE, case.infected
         course.infectiousness, course.delay, course.control, course.events = 0.0, 0.0, 0.0, 0
+        course.pace_of_dying = 1.0
         course.is_linked = course.responds_fully = course.by_programme = False
         tries = 0
         while not _draw_course(people, disease, rules, index, of_source, now, bits(own_key, -1 - tries)):
@@ -126,6 +127,8 @@ def begin(
                 break
         if disease.status[people.rows[case.slot, STRATUM]] == DIAGNOSED:
             course.care = AWARE
+        if case.infected == now and len(rules.viral_load.hazard_ratio):  # later steps set it as they begin
+            case.hazard_ratio *= at_load(rules.viral_load.hazard_ratio, real(course.set_point))
         course.threshold = exponential(own_key, 0)
         log[case.row].set_point = round(course.set_point / SET_POINT_UNIT)
 
@@ -152,7 +155,7 @@ def due_to_fall_ill(
         if course.care >= ON_ART and 0 <= now - wide(course.started) - rules.cd4.recovers_after < 1:
             course.cd4 = max(wide(course.cd4) - 1, 0)
         while not has_died:
-            progression, mortality = _hazards(rules, own_type, course, now)
+            progression, mortality = hazards_of(rules, own_type, course, now)
             mortality *= programme_ratio(people, disease, wide(TO_DEATH), case.slot)
             hazard = mortality + progression * programme_ratio(people, disease, wide(TO_AIDS), case.slot)
             if course.threshold >= hazard * left:

@@ -136,6 +136,8 @@ class Habits(NamedTuple):
     always: np.ndarray  # [cell]: shares, for as long as a couple or a person lasts
     never: np.ndarray
     use: np.ndarray  # [cell]: the share of acts that the rest protect
+    kind_of: np.ndarray  # [cell]: the same number wherever those three are the same
+    kinds: np.ndarray  # [kind]: always, never and use
     efficacy: float
     has_classes: bool  # whether anyone always or never uses it
     of_couple: bool

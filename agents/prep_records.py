@@ -1,16 +1,23 @@
-"""What PrEP keeps of each person, in a scenario that has it. A record of zeros is that of a newcomer."""
+"""What PrEP keeps of each person, in a scenario that has it. A newcomer has zeros."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 NEVER_USED, FORMER_USER, USER, PROVIDED = range(4)  # the last are users for whom a programme decides
-PREP = np.dtype(
-    [
-        ("since", np.uint16),  # ticks: of starting or stopping,
-        ("tested", np.uint16),  # of the last test,
-        ("indicated", np.uint16),  # and of the last act that was an indication
-        ("state", np.uint8),
-        ("is_long_acting", np.bool_),
-        ("is_listed", np.bool_),  # on the waiting list
-    ],
-    align=True,
-)
+
+
+class PrepRecords(NamedTuple):
+    """Arrays by slot. They are apart so that those which partners visit at random fit in the cache."""
+
+    state: np.ndarray
+    since: np.ndarray  # ticks: of starting or stopping,
+    tested: np.ndarray  # of the last test,
+    indicated: np.ndarray  # and of the last act that was an indication
+    is_long_acting: np.ndarray
+    is_listed: np.ndarray  # on the waiting list
+
+
+def no_records() -> PrepRecords:
+    """Return records of nobody."""
+    return PrepRecords(*(np.zeros(0, kind) for kind in (np.uint8, *[np.uint16] * 3, np.bool_, np.bool_)))

@@ -147,9 +147,10 @@ def pick(people: People, threads: Threads, cells: np.ndarray, key: int, *, repea
     once in a million times. The extra people keep that true of small n, where the count is far from normal.
     """
     heads = people.heads
-    asked = np.bincount(cells, minlength=heads.size).reshape(heads.shape)
-    pool_size = np.where(asked > 0, asked + _POOL_SDS * np.sqrt(asked) + _POOL_EXTRA, 0)
-    pool = sample(people, threads, np.minimum(pool_size / np.maximum(heads, 1), 1), key)
+    (listed, asked), chance = np.unique(cells, return_counts=True), np.zeros(heads.shape)
+    pool_size = asked + _POOL_SDS * np.sqrt(asked) + _POOL_EXTRA
+    chance.flat[listed] = np.minimum(pool_size / np.maximum(heads.flat[listed], 1), 1)
+    pool = sample(people, threads, chance, key)
     return _deal(people, pool, cells, repeats, key)
 
 

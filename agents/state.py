@@ -8,8 +8,8 @@ import numpy as np
 from hivmix.agents import infections, storage
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import Parameters
-from hivmix.agents.people import AGES, LIVING, USED, WITH_HIV
-from hivmix.agents.prep_records import PREP
+from hivmix.agents.people import AGES, LIVING, SLOT, USED, WITH_HIV
+from hivmix.agents.prep_records import PrepRecords, no_records
 from hivmix.agents.rng import key_for
 from hivmix.agents.threads import Threads
 from hivmix.agents.vertical import NURSING
@@ -45,14 +45,17 @@ class State:
         self.log = storage.Table(infections.INFECTION)
         self.seed_infections = 0
         self.disturbed = False  # whether anyone has changed since partnerships were last reviewed
-        self.prep = np.zeros(0, PREP)  # [slot], if the scenario has PrEP
-        self.prep_coverage = np.zeros(0)  # [group], as asked for in the last step
+        self.prep = no_records()  # of everyone, if the scenario has PrEP
+        self.prep_users = np.zeros(0, SLOT)  # as the last step began
+        self.prep_coverage = np.zeros(0)  # [group]: as last asked for, once any surplus has stopped
         self.nursing = np.zeros(0, NURSING)
+        self.in_care = np.zeros((0, 0), np.int64)  # [type, state of care], as the last step ended
         self.origins: dict[tuple[int, int], np.ndarray] = {}  # where each target's groups set out from
         self.standings: dict[int, Any] = {}  # by state of care: how its target was last met
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"people": storage.trimmed(self.people), "prep": self.prep[: self.slots]}
+        prep = PrepRecords(*(column[: self.slots] for column in self.prep))
+        return self.__dict__ | {"people": storage.trimmed(self.people), "prep": prep}
 
     @property
     def slots(self) -> int:

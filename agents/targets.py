@@ -4,18 +4,19 @@ Those who move are the winners of an exponential race, in which each runs at the
 same as multiplying everyone's rate by whatever factor meets the target.
 """
 
-from math import inf
-from typing import NamedTuple
+from math import log
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hivmix.agents.care_parameters import Course, Target
-from hivmix.agents.compiling import inline, kernel, real, wide
+from hivmix.agents.compiling import inline, kernel, real, unsigned, wide
 from hivmix.agents.continuum import detectable_for, is_tester, settle_suppression, start_art, stop_art
 from hivmix.agents.courses import AWARE, ON_ART, SUPPRESSED, UNAWARE, is_provided, note_diagnosis
+from hivmix.agents.natural_history import type_of
 from hivmix.agents.parameters import Disease
 from hivmix.agents.people import SLOT, People
-from hivmix.agents.rng import exponential
+from hivmix.agents.rng import uniform
 from hivmix.agents.state import State
 
 LAST = 1e-6  # the factor on the rate of those who come only after all others
@@ -29,6 +30,11 @@ class Standing(NamedTuple):
     reached: np.ndarray
     among: np.ndarray  # the people of whom it is a share; for a count, those wanted
     with_hiv: np.ndarray
+
+
+def enough_for(places: np.ndarray) -> np.ndarray:
+    """Return how many runners to expect, so that there are hardly ever fewer than these places."""
+    return np.asarray(places + 6 * np.sqrt(places) + 18)
 
 
 def first_in_line(runners: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -45,12 +51,12 @@ def first_in_line(runners: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 @inline
 def _readiness(
-    people: People, disease: Disease, rules: Course, index: int, own_type: int, state: int, now: int, key: int
+    people: People, disease: Disease, rules: Course, index: int, state: int, now: int, key: int
 ) -> float:
     """Return the factor on a case's rate from what their type does not show."""
     case, course = people.cases[index], people.courses[index]
     if course.care == UNAWARE:
-        rates = rules.rates[own_type, course.cd4]
+        rates = rules.rates[type_of(people, rules.type_of, case.slot), course.cd4]
         is_willing = case.aids < now or is_tester(people, real(rates.never), case.slot, key)
         return (1.0 if is_willing else LAST) * (detectable_for(rules.window, case, now) >= 0)
     if course.care < ON_ART:
@@ -70,6 +76,7 @@ def _runners(
     group_of: np.ndarray,
     weights: np.ndarray,
     lacking: np.ndarray,
+    longest: np.ndarray,
     now: int,
     key: int,
     lasting_key: int,
@@ -77,17 +84,20 @@ def _runners(
     stop: int,
     out: np.ndarray,
 ) -> int:
-    """List the cases who could bring their group nearer to its target, each with a waiting time."""
+    """List the cases who could bring their group nearer to its target within its `longest` wait.
+
+    As -ln U >= 1 - U, most are ruled out without a logarithm.
+    """
     found = 0
-    for index in range(start, stop):
-        course, own_type = people.courses[index], wide(types[index])
-        group = group_of[own_type]
-        if group >= 0 and (lacking[group] > 0 if course.care < state else lacking[group] < 0):
-            rate = weights[own_type, course.cd4, course.care]
-            rate *= _readiness(people, disease, rules, index, own_type, state, now, lasting_key)
-            out[found].index, out[found].group = index, group
-            out[found].wait = exponential(key, people.cases[index].slot) / rate if rate > 0 else inf
-            found += rate > 0
+    for index in range(unsigned(start), unsigned(stop)):
+        course, own_type = people.courses[index], types[index]
+        group, draw = group_of[own_type], uniform(key, people.cases[index].slot)
+        rate = weights[own_type, course.cd4, course.care]
+        is_wanted = (group >= 0) & (lacking[group] * (1 if course.care < state else -1) > 0)
+        if is_wanted & (1 - draw < rate * longest[group]):
+            rate *= _readiness(people, disease, rules, wide(index), state, now, lasting_key)
+            out[found].index, out[found].group, out[found].wait = index, group, -log(draw) / rate
+            found += out[found].wait < longest[group]
     return found
 
 
@@ -105,10 +115,11 @@ def _move(
 ) -> None:
     """Bring each of these cases to a state of care, or out of it if they are there."""
     for index in chosen:
-        course, own_type = people.courses[index], types[index]
+        course, own_type = people.courses[index], wide(types[index])
         counts[own_type, course.care] -= 1
         if course.care < state:
             note_diagnosis(people, disease, wide(index), now)
+            own_type = types[index] = type_of(people, rules.type_of, people.cases[index].slot)
             if state >= ON_ART > course.care:
                 start_art(people, rules.rates[own_type, course.cd4], wide(index), now, key)
             if state == SUPPRESSED:
@@ -121,18 +132,37 @@ def _move(
         counts[own_type, course.care] += 1
 
 
+def _race(
+    state: State, setting: tuple[Any, ...], target: Target, lacking: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """Return enough of each group's first runners. The time allowed starts from a guess, and grows."""
+    is_behind = (np.arange(counts.shape[1]) < target.state) == (lacking[target.group_of] > 0)[:, None]
+    pace = (target.weights.max(axis=1) * counts * is_behind).sum(axis=1)
+    longest = enough_for(abs(lacking)) / np.bincount(target.group_of + 1, pace, len(lacking) + 1)[1:].clip(
+        min=1e-200
+    )
+    keys = state.now, state.key("target", target.state), state.lasting_key("care")
+    for factor in (2, 100, np.inf):
+        rules = target.state, target.group_of, target.weights, lacking, longest * factor
+        runners = state.threads.scan(_runners, state.with_hiv, RUNNER, *setting, *rules, *keys)
+        if (np.bincount(runners["group"], minlength=len(lacking)) >= abs(lacking)).all():
+            break
+    return runners
+
+
 def meet(state: State, rules: Course, target: Target, types: np.ndarray, counts: np.ndarray) -> Standing:
     """Move as few cases as will meet a target. `counts[type, state of care]` is kept up to date."""
 
-    def from_state(first: int) -> np.ndarray:
+    def from_state(first: int, counts: np.ndarray = counts) -> np.ndarray:
         people = counts[:, first:].sum(axis=1)
         return np.bincount(target.group_of + 1, people, len(target.value) + 1)[1:]
 
     there, among = from_state(target.state), 1 if target.of is None else from_state(target.of)
-    # Each group sets out from the level that it has when its target comes into force.
+    # Each group sets out from the level that it had before its target came into force.
     origin = state.origins.setdefault((target.state, len(there)), np.full(len(there), np.nan))
-    is_under_way = (target.progress > 0) & np.isnan(origin)
-    origin[is_under_way] = (there / np.maximum(among, 1))[is_under_way]
+    if (is_new := (target.progress > 0) & np.isnan(origin)).any():
+        of = 1 if target.of is None else from_state(target.of, state.in_care)
+        origin[is_new] = (from_state(target.state, state.in_care) / np.maximum(of, 1))[is_new]
     level = np.nan_to_num(origin) * (1 - target.progress) + target.value * target.progress
     wanted = np.where(target.progress > 0, level * among, there)
     if target.at_least:
@@ -142,9 +172,7 @@ def meet(state: State, rules: Course, target: Target, types: np.ndarray, counts:
         lacking = lacking.clip(min=0)
     if lacking.any():
         setting = state.people, state.parameters.disease, rules, types
-        keys = state.now, state.key("target", target.state), state.lasting_key("care")
-        rates = target.state, target.group_of, target.weights, lacking
-        runners = state.threads.scan(_runners, state.with_hiv, RUNNER, *setting, *rates, *keys)
-        _move(*setting, counts, first_in_line(runners, abs(lacking)), target.state, state.now, keys[2])
+        chosen = first_in_line(_race(state, setting, target, lacking, counts), abs(lacking))
+        _move(*setting, counts, chosen, target.state, state.now, state.lasting_key("care"))
     among = wanted if target.of is None else among
     return Standing(wanted, from_state(target.state), np.asarray(among), from_state(UNAWARE))

@@ -88,7 +88,12 @@ def mean_infectiousness(
 ) -> float:
     """Midpoint rule: return the mean factor on a case's risk of passing HIV on, over this step."""
     load, (elapsed, span) = rules.viral_load, part_of_infection(disease, case, now)
-    is_steady = course.control == (course.care >= ON_ART) and elapsed >= load.rise + load.fall
+    elapsed = max(elapsed, 0.0)  # as for someone infected between steps
+    is_rising = case.aids != NEVER and now - wide(case.aids) - 1 - course.delay < load.late_rise
+    is_rising &= course.control < 1  # for then the load is at its floor
+    is_steady = (
+        course.control == (course.care >= ON_ART) and elapsed >= load.rise + load.fall and not is_rising
+    )
     samples, total = 1 if is_steady else load.samples, 0.0
     for sample in range(samples):
         part = (sample + 0.5) / samples
@@ -102,7 +107,7 @@ def left_by_treatment(rules: Course, case: np.record, course: np.record, now: in
     """Return the share of a case's infectiousness that ART leaves at the start of this step."""
     if course.control == 0:
         return 1.0
-    infected_for, time = now - wide(case.infected) - 0.5, float(now)
+    infected_for, time = max(now - wide(case.infected) - 0.5, 0.0), float(now)
     treated = _infectiousness(rules, case, course, infected_for, time, real(course.control))
     return min(treated / max(_infectiousness(rules, case, course, infected_for, time, 0.0), 1e-300), 1.0)
 

@@ -108,7 +108,14 @@ def care_of(spec: Spec, scale: float, cache: Cache, moment: ParametersAt) -> eng
 
     def initial(_: ParametersAt) -> tuple[engine.Target, ...]:
         before = ParametersAt(spec.start + 1 - 0.5 / spec.steps_per_year, moment.strata, spec.steps_per_year)
-        return targets_of(given, *setting, before) if (given := care.initial or care.targets) else ()
+        stated = [
+            each
+            for given in (care.targets, care.initial)
+            if given
+            for each in targets_of(given, *setting, before)
+        ]
+        by_state = {each.state: each for each in stated}
+        return tuple(by_state[state] for state in sorted(by_state))
 
     def prep(now: ParametersAt) -> engine.Prep | None:
         testing, _ = cache.fresh("care rates", now, partial(_rates, sections, cache))

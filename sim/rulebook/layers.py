@@ -8,6 +8,7 @@ from hivmix.agents.parameters import Acts, Disease, Dissolution, Habits, Mixing,
 from hivmix.agents.people import AGES
 from hivmix.rulebook.couples import by_couple
 from hivmix.rulebook.moment import ParametersAt
+from hivmix.rulebook.strata import numbered
 from hivmix.scenario.disease import Risk, RiskByRole
 from hivmix.scenario.layers import LastingLayer, Layer, OneOffLayer, Protection
 from hivmix.scenario.schema import Spec
@@ -66,6 +67,8 @@ def habits_of(layer: Layer, spec: Spec, moment: ParametersAt) -> Habits | None:
     )
     if (most := (always + never).max()) > 1 and not adds_up(most):
         raise ScenarioError(f"`always` and `never` add up to {most:g}, which is more than 1.", "protection")
+    never = np.minimum(never, 1 - always)
+    kind_of, example = numbered([always, never, use], np.ones(use.shape, bool))
     tells_new = tells_current = use
     if told:
         tells_new = tells_current = moment.table_up_to(1, told.new_partners, "disclosure", "new_partners")
@@ -75,8 +78,10 @@ def habits_of(layer: Layer, spec: Spec, moment: ParametersAt) -> Habits | None:
     acts_on_prep = moment.number(on_prep.acts) if on_prep else 1.0
     return Habits(
         always=always,
-        never=np.minimum(never, 1 - always),
+        never=never,
         use=use,
+        kind_of=kind_of - 1,
+        kinds=np.column_stack([each[example][1:] for each in (always, never, use)]),
         efficacy=moment.number(given.efficacy),
         has_classes=bool(given.always or given.never),
         of_couple=given.habit_of == "couple",

@@ -132,11 +132,16 @@ def prep_of(
         needs_tests=given.waiting_list or any(line.partner_untested for line in given.indications),
         entry_age=entry_age_of(spec),
     )
+    memory = (
+        given.within + max((line.partner_untested for line in given.indications), default=0) + 1 / per_year
+    )
     is_used = is_open or bool(spec.interventions)
     return engine.Prep(
         rules=rules,
         coverage=coverage,
         indications=_indications(given, types, spec),
+        memory=memory * per_year,
+        is_near=given.start is None or moment.is_after(given.start - memory),
         routes=frozenset(map(spec.routes.index, _routes(given, spec))),
         adherence=shares.cumsum() * is_used,
         efficacy=efficacy * is_used,
