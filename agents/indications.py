@@ -12,9 +12,12 @@ from hivmix.agents.care_parameters import Indications, Prep
 from hivmix.agents.compiling import (
     LOOK_AHEAD,
     SHORTLIST,
+    WORD,
     flag_list,
     inline,
     kernel,
+    lowest_bit,
+    packed,
     prefetch,
     shortlist,
     unsigned,
@@ -24,9 +27,10 @@ from hivmix.agents.contacts import contact_rates
 from hivmix.agents.habits import conduct, dilution_of, has_told, own_use
 from hivmix.agents.mixing import band_and_age
 from hivmix.agents.natural_history import type_of
+from hivmix.agents.network import Network
 from hivmix.agents.parameters import Acts, Disease, Habits, Mixing
 from hivmix.agents.partnerships import A_HAS_HIV, B_HAS_HIV, Partnerships
-from hivmix.agents.people import STRATUM, USED, VACANT, People, cell_of, id_of, list_flagged
+from hivmix.agents.people import STRATUM, USED, VACANT, People, cell_of, id_of, is_set, list_flagged, set_bit
 from hivmix.agents.prep_records import USER, PrepRecords
 from hivmix.agents.rng import pair_counter, uniform
 from hivmix.agents.state import State
@@ -38,81 +42,139 @@ def _happens(expected: float, draw: float) -> bool:
     return draw < expected and (draw * (1 + expected) < expected or draw < -expm1(-expected))
 
 
+@kernel
+def _mark_types(people: People, types: np.ndarray, fits: np.ndarray, words: np.ndarray) -> None:
+    """Set a bit for each slot whose type fits. Partners visit these at random, and bits stay in the cache."""
+    flags = flag_list()
+    for first in range(0, people.sizes[USED], SHORTLIST):
+        length = min(SHORTLIST, people.sizes[USED] - first)
+        for offset in range(length):
+            age, stratum = cell_of(people, first + offset)
+            flags[offset] = stratum != VACANT and fits[types[age, stratum]]
+        for offset in range(0, length, WORD):
+            words[(first + offset) // WORD] = packed(flags, offset)
+
+
 @inline
-def _list_couples(
-    people: People,
-    types: np.ndarray,
-    fits: np.ndarray,
-    ties: Partnerships,
-    needs_hiv: bool,
-    first: int,
-    length: int,
-    out: np.ndarray,
+def _list_ends(
+    ties: Partnerships, fits: np.ndarray, needs_hiv: bool, first: int, stop: int, out: np.ndarray
 ) -> int:
-    """List the uninfected ends of a block's partnerships that a line `fits`, as 2 x index + side."""
-    flags, couples, found = flag_list(), shortlist(), 0
-    for offset in range(length):  # two people with HIV have no use for PrEP
-        marks = ties.marks[unsigned(first + offset)] & (A_HAS_HIV | B_HAS_HIV)
-        flags[offset] = (marks != A_HAS_HIV | B_HAS_HIV) & ((marks != 0) | (not needs_hiv))
-    for index in couples[: list_flagged(flags, length, first, couples, 0)]:
-        type_a = unsigned(type_of(people, types, ties.members[unsigned(index), 0]))
-        type_b = unsigned(type_of(people, types, ties.members[unsigned(index), 1]))
-        marks = ties.marks[unsigned(index)]
-        out[unsigned(found)] = 2 * index
-        found += fits[0, type_a] & fits[1, type_b] & (marks & A_HAS_HIV == 0)
-        out[unsigned(found)] = 2 * index + 1
-        found += fits[0, type_b] & fits[1, type_a] & (marks & B_HAS_HIV == 0)
-    return found
+    """List, as 2 x index + side, the uninfected ends whose own bit and whose partner's are set in `fits`."""
+    flags, own, partner = flag_list(), fits[0], fits[1]
+    for index in range(unsigned(first), unsigned(stop)):
+        a, b, place = ties.members[index, 0], ties.members[index, 1], unsigned(2 * (wide(index) - first))
+        has_a, has_b = ties.marks[index] & A_HAS_HIV != 0, ties.marks[index] & B_HAS_HIV != 0
+        flags[place] = is_set(own, a) & is_set(partner, b) & (not has_a) & (has_b | (not needs_hiv))
+        flags[place + unsigned(1)] = (
+            is_set(own, b) & is_set(partner, a) & (not has_b) & (has_a | (not needs_hiv))
+        )
+    return list_flagged(flags, 2 * (stop - first), 2 * first, out, 0)
+
+
+@inline
+def _couple_at(ties: Partnerships, end: int) -> tuple[int, int]:
+    """Return the person at one end of a partnership, and their partner."""
+    index, side = unsigned(end >> 1), end & 1
+    return wide(ties.members[index, unsigned(side)]), wide(ties.members[index, unsigned(1 - side)])
 
 
 @kernel
 def _in_partnerships(
     people: People,
     disease: Disease,
-    types: np.ndarray,
-    given: Indications,
     habits: Habits,
     ties: Partnerships,
     by_pair: np.ndarray,
     weights: np.ndarray,
-    surely: np.ndarray,
     records: PrepRecords,
     size: int,
     now: int,
     key: int,
     habits_key: int,
+    asked: np.record,
+    fits: np.ndarray,
+    surely: float,
+    noted: np.ndarray,
 ) -> None:
-    """Note each uninfected partner who had an act that counts. A draw below `surely` settles it."""
-    ends, block = shortlist(), SHORTLIST // 2
-    for line, asked in enumerate(given.lines):
-        for first in range(0, size, block):
-            length = min(block, size - first)
-            found = _list_couples(people, types, given.fits[line], ties, asked.disclosed, first, length, ends)
-            for position in range(found):
-                soon = ends[min(position + LOOK_AHEAD, found - 1)]
-                prefetch(records.indicated, ties.members[unsigned(soon >> 1), unsigned(soon & 1)])
-                index, side = unsigned(ends[position] >> 1), ends[position] & 1
-                own, partner = wide(ties.members[index, side]), wide(ties.members[index, 1 - side])
-                if asked.untested > 0 and now - wide(records.tested[partner]) < asked.untested:
-                    continue
-                draw = uniform(key, pair_counter(own, partner))
-                if asked.disclosed or draw >= surely[line]:
-                    details = ties.details[index]
-                    is_told = has_told(people, disease, habits, partner, own, wide(details.start), habits_key)
-                    if asked.disclosed and not is_told:
-                        continue
-                    acts, use = conduct(people, habits, records, own, partner, is_told, habits_key)
-                    acts *= by_pair[details.pair] * (weights[index] if len(weights) else 1.0)
-                    if not _happens(acts * (1 - use * asked.unprotected), draw):
-                        continue
-                records.indicated[unsigned(own)] = now
+    """Set a bit in `noted` for each uninfected partner who had an act that counts for one line.
+
+    A draw below `surely` settles it. Only the other couples need a closer look.
+    """
+    ends, doubtful = shortlist(), shortlist()
+    for first in range(0, size, SHORTLIST // 2):
+        found = 0
+        for end in ends[
+            : _list_ends(ties, fits, asked.disclosed, first, min(first + SHORTLIST // 2, size), ends)
+        ]:
+            own, partner = _couple_at(ties, wide(end))
+            if uniform(key, pair_counter(own, partner)) < surely:
+                set_bit(noted, own, 1)
+            else:
+                doubtful[found] = end
+                found += 1
+        for position in range(found):
+            soon = wide(doubtful[min(position + LOOK_AHEAD, found - 1)])
+            prefetch(ties.details, soon >> 1)
+            for slot in _couple_at(ties, soon):
+                prefetch(people.rows, slot)
+                prefetch(people.generation, slot)
+                prefetch(records.state, slot)
+                prefetch(records.tested, slot * (asked.untested > 0))
+
+            index, (own, partner) = doubtful[position] >> 1, _couple_at(ties, wide(doubtful[position]))
+            is_told = has_told(
+                people, disease, habits, partner, own, wide(ties.details[index].start), habits_key
+            )
+            is_untested = asked.untested == 0 or now - wide(records.tested[partner]) >= asked.untested
+            if is_untested and (is_told or not asked.disclosed):
+                acts, use = conduct(people, habits, records, own, partner, is_told, habits_key)
+                acts *= by_pair[ties.details[index].pair] * (weights[index] if len(weights) else 1.0)
+                if _happens(acts * (1 - use * asked.unprotected), uniform(key, pair_counter(own, partner))):
+                    set_bit(noted, own, 1)
+
+
+@kernel
+def _stamp(noted: np.ndarray, ticks: np.ndarray, now: int) -> None:
+    for index, word in enumerate(noted):
+        while word:
+            ticks[unsigned(WORD * index + lowest_bit(word))] = now
+            word &= word - 1
 
 
 def _least_chances(given: Indications, habits: Habits, fewest_acts: float) -> np.ndarray:
-    """Return the chance of an act that counts, by line, for the most careful couple that there could be."""
+    """Return, by line, the lowest chance that any couple has of an act that counts."""
     most_use = 1.0 if habits.kinds[:, 0].any() else max(habits.kinds[:, 2].max(), habits.use_once_told)
-    acts = fewest_acts * habits.acts_once_told * min(habits.acts_on_prep, 1)
-    return np.asarray(-np.expm1(-acts * (1 - most_use * given.lines["unprotected"])))
+    acts, lines = fewest_acts * habits.acts_once_told * min(habits.acts_on_prep, 1), given.lines
+    is_plain = ~lines["disclosed"] & (lines["untested"] == 0)
+    return np.asarray(-np.expm1(-acts * (1 - most_use * lines["unprotected"])) * is_plain)
+
+
+def _note_in_layer(
+    state: State, prep: Prep, network: Network, ago: int, steps: float, noted: np.ndarray
+) -> None:
+    layer, ties, given = network.layer, network.ties, prep.indications[network.layer.name]
+    assert layer.habits
+    weights, acts = ties.weights[: network.size], steps * layer.acts.number.sum(axis=1)
+    if layer.dilution:
+        diluted = dilution_of(state, layer, network.members)
+        weights = (diluted * weights if len(weights) else diluted).astype(np.float32)
+    setting = (
+        state.people,
+        state.parameters.disease,
+        layer.habits,
+        ties,
+        acts,
+        weights,
+        state.prep,
+        network.size,
+    )
+    keys = state.now - ago, state.key("indicated", layer.name, ago), state.lasting_key("habits")
+    least = _least_chances(given, layer.habits, acts.min() * weights.min(initial=1))
+    for asked, by_type, surely in zip(given.lines, given.fits, least, strict=True):
+        fits = np.full((2, len(noted)), -1)
+        for side in np.flatnonzero(~by_type.all(axis=1)):
+            _mark_types(state.people, prep.rules.type_of, by_type[side], fits[side])
+        _in_partnerships(*setting, *keys, asked, fits, surely, noted)
 
 
 @inline
@@ -206,17 +268,10 @@ def note(state: State, prep: Prep, ago: int = 0, steps: float = 1.0) -> None:
         state.now - ago,
         state.lasting_key("habits"),
     )
-    for network in state.networks:
-        layer, ties = network.layer, network.ties
-        if (given := prep.indications.get(layer.name)) and layer.habits:
-            weights = ties.weights[: network.size]
-            if layer.dilution:
-                diluted = dilution_of(state, layer, network.members)
-                weights = (diluted * weights if len(weights) else diluted).astype(np.float32)
-            setting = people, state.parameters.disease, types, given, layer.habits, ties
-            acts, key = steps * layer.acts.number.sum(axis=1), state.key("indicated", layer.name, ago)
-            surely = _least_chances(given, layer.habits, acts.min() * weights.min(initial=1))
-            _in_partnerships(*setting, acts, weights, surely, state.prep, network.size, tick, key, habits_key)
+    noted = np.zeros(state.slots // WORD + 1, np.int64)
+    for network in (each for each in state.networks if each.layer.name in prep.indications):
+        _note_in_layer(state, prep, network, ago, steps, noted)
+    _stamp(noted, state.prep.indicated, tick)
     for one_off in state.parameters.one_off:
         if (given := prep.indications.get(one_off.name)) and one_off.habits:
             mixing, key = one_off.mixing, state.key("indicated", one_off.name, ago)

@@ -142,7 +142,7 @@ def _race(
         min=1e-200
     )
     keys = state.now, state.key("target", target.state), state.lasting_key("care")
-    for factor in (2, 100, np.inf):
+    for factor in (10, 1000, np.inf):
         rules = target.state, target.group_of, target.weights, lacking, longest * factor
         runners = state.threads.scan(_runners, state.with_hiv, RUNNER, *setting, *rules, *keys)
         if (np.bincount(runners["group"], minlength=len(lacking)) >= abs(lacking)).all():

@@ -13,7 +13,7 @@ from hivmix.agents.courses import COURSE
 from hivmix.agents.infections import CASE, INFECTION
 from hivmix.agents.partnerships import PARTNERSHIP
 from hivmix.agents.people import AGES, SLOT
-from hivmix.agents.prep_records import PREP
+from hivmix.agents.prep_records import no_records
 from hivmix.display import two_figures
 from hivmix.results.breakdown import Breakdown
 from hivmix.results.census import LABELS, MEASURES
@@ -89,7 +89,9 @@ def _memory_needed(schedule: ParameterSchedule) -> tuple[float, float]:
     per_case = CASE.itemsize + INFECTION.itemsize + COURSE.itemsize * bool(first.care)
     per_agent = _BYTES_PER_SLOT + per_case * schedule.start.infected.sum() / everyone
     if spec.prep:
-        per_agent += PREP.itemsize + SLOT.itemsize  # a record, and a place in the line to start
+        per_agent += (
+            sum(each.itemsize for each in no_records()) + SLOT.itemsize
+        )  # a record, and a place in the line to start
     for layer in first.lasting:
         wanted = layer.mixing.by_cell(layer.mixing.wanted)
         degree = (

@@ -227,4 +227,4 @@ class Care(Part):
     targets: Targets | None = None
     """Figures to meet, as registers publish them or as goals."""
     initial: Cascade | None = None
-    """The state at the start. By default it is that of any targets that hold then."""
+    """The state at the start, or as any burn-in begins. What it leaves out follows any targets that hold."""
