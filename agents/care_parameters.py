@@ -26,7 +26,9 @@ PREP_RATES = np.dtype(
     [
         ("group", np.int32),  # of those who share a coverage; -1 if PrEP is not for them
         *[(name, np.float32) for name in ("uptake", "restart", "stop", "long_acting", "missed_dose")],
-        *[(name, np.float32) for name in ("testing", "every", "never")],  # routine tests, as in RATES
+        *[
+            (name, np.float32) for name in ("testing", "every", "never")
+        ],  # routine tests; the first is a chance
     ]
 )
 INDICATION = np.dtype([("unprotected", np.bool_), ("disclosed", np.bool_), ("untested", np.float32)])

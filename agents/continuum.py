@@ -17,7 +17,7 @@ from hivmix.agents.natural_history import expect_case, hazards_of, pace_of, type
 from hivmix.agents.parameters import Disease
 from hivmix.agents.people import BORN, NEGATIVE, NEVER, STRATUM, WITH_HIV, People, id_of
 from hivmix.agents.rng import bits, uniform
-from hivmix.agents.viral_load import at_load, control_after, mean_infectiousness
+from hivmix.agents.viral_load import at_load, control_after, set_infectiousness
 
 NEVER_TESTS, LINKS_AT_ONCE, RESPONDS, ADHERES = range(4)  # a person's lifelong numbers
 
@@ -160,7 +160,7 @@ def begin_step(people: People, disease: Disease, rules: Course, now: int, key: i
             course.by_programme = True
         elif course.by_programme and not is_held:
             stop_art(course)
-        course.infectiousness = mean_infectiousness(rules, disease, case, course, now)
+        set_infectiousness(rules, disease, case, course, now)
         if disease.half_step:  # `stage_factor` does the same for a clock
             _, mortality = hazards_of(rules, type_of(people, rules.type_of, case.slot), course, now)
             course.infectiousness *= 1 + disease.half_step * expm1(-mortality)

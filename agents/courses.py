@@ -16,6 +16,7 @@ UNAWARE, AWARE, STOPPED, ON_ART, SUPPRESSED = range(len(CARE))
 COURSE = np.dtype(
     [
         ("infectiousness", np.float32),  # the mean factor over this step, from viral load and treatment
+        ("acute_share", np.float32),  # of that, from the acute rise
         ("set_point", np.float32),  # log10 copies/mL
         ("threshold", np.float32),  # the cumulative hazard still to come before the next CD4 stage, or death
         ("delay", np.float32),  # the steps by which treatment has held back the present clock

@@ -35,7 +35,7 @@ from hivmix.agents.people import (
     tally,
 )
 from hivmix.agents.rng import bits, exponential, pair_counter, shuffle_in, uniform
-from hivmix.agents.stages import AIDS_STAGE, hazard_ahead, stage_at_transmission
+from hivmix.agents.stages import ACUTE_STAGE, AIDS_STAGE, CHRONIC_STAGE, hazard_ahead, stage_at_transmission
 
 INFECTION = np.dtype(
     [
@@ -138,12 +138,15 @@ def _note_source(
     case, care = people.cases[index], care_of(people, disease, index)
     draw = uniform(bits(bits(key, -now), -1), pair_counter(case.slot, exposure.slot))
     stage = stage_at_transmission(disease, case, now, exposure.route != MOTHER_TO_CHILD, draw)
+    is_rising = len(people.courses) and people.courses[index].acute_share > 0
+    if is_rising and exposure.route != MOTHER_TO_CHILD and case.aids == NEVER:
+        stage = ACUTE_STAGE if draw < people.courses[index].acute_share else max(stage, CHRONIC_STAGE)
     stratum, has_aids = people.rows[case.slot, STRATUM], stage == AIDS_STAGE
     entry.source_stratum, entry.source_stage = (
         disease.with_status[AIDS, stratum] if has_aids else stratum,
         stage,
     )
-    entry.source_care = AWARE if has_aids and care == UNAWARE and not disease.has_continuum else care
+    entry.source_care = AWARE if has_aids and care == UNAWARE and disease.aids_is_diagnosed else care
 
 
 @inline
@@ -240,7 +243,7 @@ def due_to_progress(cases: np.ndarray, disease: Disease, start: int, stop: int, 
 
 @inline
 def develop_aids(people: People, disease: Disease, log: np.ndarray, index: int, now: int, key: int) -> None:
-    """Give a case AIDS, and the threshold of its clock. Without a continuum, AIDS is a diagnosis."""
+    """Give a case AIDS, and the threshold of its clock."""
     case = people.cases[index]
     stratum = people.rows[case.slot, STRATUM]
     case.aids = log[case.row].aids = now
@@ -248,7 +251,7 @@ def develop_aids(people: People, disease: Disease, log: np.ndarray, index: int, 
     tally(people, CASES, case.slot)
     if len(people.courses):
         people.courses[index].delay = 0
-    if not disease.has_continuum and care_of(people, disease, index) == UNAWARE:
+    if disease.aids_is_diagnosed and care_of(people, disease, index) == UNAWARE:
         tally(people, DIAGNOSES, case.slot)
         if len(people.courses):
             people.courses[index].care, people.courses[index].diagnosed = AWARE, now + 1

@@ -117,7 +117,7 @@ def begin(
         of_source = UNKNOWN if source == NO_SOURCE else log[source].set_point * SET_POINT_UNIT
         course.care, course.diagnosed = UNAWARE, case.infected
         course.infectiousness, course.delay, course.control, course.events = 0.0, 0.0, 0.0, 0
-        course.pace_of_dying = 1.0
+        course.pace_of_dying, course.acute_share = 1.0, 0.0
         course.is_linked = course.responds_fully = course.by_programme = False
         tries = 0
         while not _draw_course(people, disease, rules, index, of_source, now, bits(own_key, -1 - tries)):

@@ -125,6 +125,7 @@ class Disease(NamedTuple):
     half_step: float  # 0.5 if infections and the ends of stages count as falling in mid-step, or else 0
     first_tick: int
     has_clocks: bool
+    aids_is_diagnosed: bool  # at once, whoever has it
     has_continuum: bool  # if so, programmes' ART acts through it
     with_art: int  # a bit for each programme that provides it
     with_prep: int

@@ -83,23 +83,23 @@ def _infectiousness(
 
 
 @inline
-def mean_infectiousness(
-    rules: Course, disease: Disease, case: np.record, course: np.record, now: int
-) -> float:
-    """Midpoint rule: return the mean factor on a case's risk of passing HIV on, over this step."""
+def set_infectiousness(rules: Course, disease: Disease, case: np.record, course: np.record, now: int) -> None:
+    """Midpoint rule: give a course its mean factor on the risk of passing HIV on, over this step."""
     load, (elapsed, span) = rules.viral_load, part_of_infection(disease, case, now)
     elapsed = max(elapsed, 0.0)  # as for someone infected between steps
     is_rising = case.aids != NEVER and now - wide(case.aids) - 1 - course.delay < load.late_rise
-    is_rising &= course.control < 1  # for then the load is at its floor
-    is_steady = (
-        course.control == (course.care >= ON_ART) and elapsed >= load.rise + load.fall and not is_rising
-    )
-    samples, total = 1 if is_steady else load.samples, 0.0
-    for sample in range(samples):
-        part = (sample + 0.5) / samples
-        control = real(course.control) if is_steady else control_after(rules.treatment, course, part)
-        total += _infectiousness(rules, case, course, elapsed + part * span, now + part, control)
-    return total / samples
+    is_steady = course.control == (course.care >= ON_ART) and elapsed >= load.rise + load.fall
+    if is_steady and (course.control == 1 or not is_rising):
+        course.infectiousness = _infectiousness(rules, case, course, elapsed, now + 0.5, real(course.control))
+        course.acute_share = 0.0
+        return
+    total = acute = 0.0
+    for sample in range(load.samples):
+        part = (sample + 0.5) / load.samples
+        control = control_after(rules.treatment, course, part)
+        factor = _infectiousness(rules, case, course, elapsed + part * span, now + part, control)
+        total, acute = total + factor, acute + factor * (elapsed + part * span < load.rise + load.fall)
+    course.infectiousness, course.acute_share = total / load.samples, acute / max(total, 1e-300)
 
 
 @inline

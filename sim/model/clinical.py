@@ -63,7 +63,7 @@ def _column(simulation: Simulation, slots: np.ndarray, name: str) -> Any:
         present_loads(theirs, care.course, engine.now, loads)
         return spread(loads, np.nan)
     if name == "on_prep":  # a diagnosis ends it
-        return (engine.prep["state"][slots] >= USER) & (
+        return (engine.prep.state[slots] >= USER) & (
             spread(people.courses["care"][cases], UNAWARE) == UNAWARE
         )
     if name == "adherence" and care.prep and spec.prep:

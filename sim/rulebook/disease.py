@@ -74,6 +74,16 @@ def _first_cohort(clock: Clock, spec: Spec) -> int:
     return 0 if clock.cohorts_from is None else tick_at(clock.cohorts_from, spec)
 
 
+def _aids_is_diagnosed(spec: Spec, moment: ParametersAt) -> bool:
+    """Tell whether AIDS is diagnosed at once: unless it has a rate, or a target has begun to set the pace."""
+    if not spec.care or spec.care.testing.symptoms is not None:
+        return not spec.care
+    if not (targets := spec.care.targets) or not targets.diagnosed:
+        return True
+    first = min(min(years, default=0) for name, years in targets.first_years() if name == "diagnosed")
+    return not moment.is_after(first if targets.since is None else targets.since)
+
+
 def disease_of(spec: Spec, programmes: Sequence[Effects], moment: ParametersAt) -> Disease:
     """Return the clocks and multipliers in force."""
     strata, given = moment.strata, spec.transmission
@@ -133,6 +143,7 @@ def disease_of(spec: Spec, programmes: Sequence[Effects], moment: ParametersAt) 
         half_step=0.5 * spec.half_step_correction,
         first_tick=AGES * spec.steps_per_year,
         has_clocks=any(by_kind),
+        aids_is_diagnosed=_aids_is_diagnosed(spec, moment),
         has_continuum=spec.care is not None,
         with_art=sum(1 << index for index, each in enumerate(programmes) if each.provides == "art"),
         with_prep=sum(1 << index for index, each in enumerate(programmes) if each.provides == "prep"),

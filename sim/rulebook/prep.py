@@ -117,6 +117,7 @@ def prep_of(
         rates["missed_dose"] = by_type(long_acting.stop, "long_acting", "stop") * long_acting.every
     for name in ("testing", "every", "never"):
         rates[name] = testing[name][:, 0]
+    rates["testing"] = -np.expm1(-rates["testing"])  # the chance of any in a step
     shares, efficacy = _adherence(given, moment)
     rules = engine.PrepRules(
         type_of=types.type_of,
