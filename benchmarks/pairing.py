@@ -1,6 +1,6 @@
 """How much pairing cuts the variance of a difference, how often intervals hold, and what interventions cost.
 
-python benchmarks/pairing.py variance|coverage|speed [--agents N]
+python benchmarks/pairing.py variance|coverage|economics|speed [--agents N]
 """
 
 import argparse
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import hivmix
-from hivmix.experiments import compare
+from hivmix.experiments import Comparison, compare
 
 CONDOMS = {"type": "condoms", "start": 1989, "coverage": 0.5, "where": {"group": "msm"}}
 ALONE: dict[str, Any] = {"workers": 1, "threads": 1}
@@ -47,7 +47,22 @@ def coverage(agents: int = 20_000, replicates: int = 1000) -> None:
     found = compare(
         base, {"condoms": {"interventions": [condoms]}}, agents=agents, replicates=replicates, **ALONE
     )
+    _print_coverage(found, agents, replicates)
+
+
+def economics(agents: int = 10_000, replicates: int = 1000) -> None:
+    """Print the same for PrEP's number needed to treat, costs and DALYs, at made-up prices and weights."""
+    weights = {"untreated_hiv": 0.2, "untreated_aids": 0.6, "on_art": 0.1}
+    prices = {"discount": 0.03, "costs": {"prep_year": 100, "untreated_hiv_year": 200}, "disability": weights}
+    base = {"extends": "simple", "end": 2008, "steps_per_year": 4, "economics": prices}
+    prep = {"prep": {"start": 2003, "coverage": 0.3, "efficacy": 0.8}}
+    found = compare(base, {"prep": prep}, agents=agents, replicates=replicates, **ALONE)
+    _print_coverage(found, agents, replicates)
+
+
+def _print_coverage(found: Comparison, agents: int, replicates: int) -> None:
     tables = {"counts": found.counts, "coverage": found.coverage, "reached": found._reached}
+    tables |= {} if found._valued is None else {"valued": found._valued}
     truth = pd.concat(
         [found.effects.set_index("measure")["difference"], found.efficiency.set_index("measure")["estimate"]]
     )
@@ -56,7 +71,7 @@ def coverage(agents: int = 20_000, replicates: int = 1000) -> None:
         hits = []
         for batch in range(replicates // size):
             some = {name: table[table["replicate"] // size == batch] for name, table in tables.items()}
-            part = type(found)(found.scenarios, **some, discount=0)
+            part = Comparison(found.scenarios, **some, discount=found.discount)
             ends = pd.concat([part.effects, part.efficiency]).set_index("measure").reindex(truth.index)
             hits.append(((ends["low"] <= truth) & (truth <= ends["high"])).where(ends["low"].notna()))
         print(f"{len(hits)} intervals from {size} replicates each")
@@ -87,7 +102,7 @@ def speed(agents: int = 500_000) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "what", choices=(measures := {each.__name__: each for each in (variance, coverage, speed)})
+        "what", choices=(measures := {each.__name__: each for each in (variance, coverage, economics, speed)})
     )
     parser.add_argument("--agents", type=int, default=argparse.SUPPRESS)
     chosen = vars(parser.parse_args())

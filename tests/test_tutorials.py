@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "docs/tutorials"
 TEXT = "".join(page.read_text(encoding="utf-8") for page in sorted(FOLDER.glob("*.md")))
 COMMANDS = [shlex.split(line)[1:] for line in re.findall(r"^hivmix .*", TEXT, re.MULTILINE)]
-SMALL = ["--agents", "100", "--threads", "1", "--set", "steps_per_year=1", "--set", "end=2006"]
+SMALL = ["--agents", "100", "--threads", "1", "--set", "steps_per_year=1"]
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,8 @@ def test_a_command_runs(arguments, readers_folder, monkeypatch):
     monkeypatch.chdir(readers_folder)
     monkeypatch.setattr("hivmix.cli.report.Report.html", lambda *_, **__: "")
     few = ["--replicates", "2", "--workers", "1"] if "--replicates" in arguments else []
-    assert main([*arguments, *SMALL, *few]) == 0
+    end = 2027 if arguments[0] == "compare" else 2006  # that tutorial begins in 2024
+    assert main([*arguments, *SMALL, "--set", f"end={end}", *few]) == 0
 
 
 def test_the_readers_equations_are_missed_at_monthly_steps_and_met_with_the_correction():

@@ -14,14 +14,15 @@ from hivmix.scenario.schema import Spec
 
 
 def drugs_changed(base: Spec, variant: Spec) -> list[str]:
-    """Return the years, on PrEP or ART, whose own rules differ. Any other change is a side effect."""
+    """Return the years, on PrEP or ART, for which access differs. Any other change is a side effect."""
     plans = _plans_in_one(base, variant)
-    has_own_code = base.not_saved != variant.not_saved
     changed = {
-        "person_years_on_prep": base.prep != variant.prep or any(plan.type == "prep" for plan in plans),
-        "person_years_on_art": (base.care, base.awareness) != (variant.care, variant.awareness)
+        "person_years_on_prep": _access_to_prep(base) != _access_to_prep(variant)
+        or any(plan.type == "prep" for plan in plans),
+        "person_years_on_art": _access_to_art(base) != _access_to_art(variant)
         or any(plan.type == "art" or plan.tests is not None for plan in plans),
     }
+    has_own_code = base.not_saved != variant.not_saved
     return [measure for measure, differs in changed.items() if differs or has_own_code]
 
 
@@ -63,6 +64,18 @@ def warn_of_head_start(name: str, base: Spec, variant: Spec, counts: pd.DataFram
                 "compare from one starting state."
             )
             warnings.warn(message, InputWarning, stacklevel=4)
+
+
+def _access_to_prep(spec: Spec) -> list[object]:
+    effects = ("efficacy", "adherence", "risk_compensation", "routes")
+    return [value for key, value in spec.prep or () if key not in effects]
+
+
+def _access_to_art(spec: Spec) -> list[object]:
+    if not (care := spec.care):
+        return [spec.awareness]
+    rates = [getattr(care.treatment, key) for key in ("start", "eligible_below", "stop", "restart")]
+    return [spec.awareness, care.testing, care.linkage, care.targets, care.initial, *rates]
 
 
 def _plans_in_one(base: Spec, variant: Spec) -> list[InterventionSpec]:

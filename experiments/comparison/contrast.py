@@ -72,6 +72,10 @@ class Contrast:
         runs, most = self._runs("new_infections", ())[0], self._ceilings("new_infections", ())[0]
         return float(count_interval(runs, most)["high"].item())
 
+    def baseline(self, measure: str) -> pd.Series:
+        """Return the base's mean in each year."""
+        return self._grids()[0][measure].mean(axis="columns")
+
     def change(self, measure: str) -> pd.DataFrame:
         """Return a measure's difference, with a row for each year and a column for each replicate."""
         return difference(*(each[measure] for each in self._grids()))

@@ -351,11 +351,11 @@ class Comparison:
 
 def from_first_year(found: Comparison) -> pd.DataFrame:
     """Return the `first_year` in which each variant acts, and the base's total of each outcome since."""
-    rows = []
-    for name, yearly in found.by("year").groupby("scenario", sort=False):
-        first = found._first_years[str(name)]
-        totals = yearly[yearly["year"] >= first].groupby("measure")["baseline"].sum()
-        rows += [(name, measure, first, total) for measure, total in totals.items()]
+    rows = [
+        (name, measure, first, found._contrasts[name].baseline(measure).loc[first:].sum())
+        for name, first in found._first_years.items()
+        for measure in OUTCOMES
+    ]
     return pd.DataFrame(rows, columns=["scenario", "measure", "first_year", "baseline_from_first_year"])
 
 

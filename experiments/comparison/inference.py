@@ -87,4 +87,6 @@ def _fieller(top: pd.Series, bottom: pd.Series) -> tuple[float, float, float]:
     low = (b - root) / a if a else c / (2 * b)
     if a > 0:
         return y / x, low, (b + root) / a
-    return (y / x, low, inf) if low <= y / x else (y / x, -inf, (b + root) / a)
+    if low <= y / x:
+        return y / x, low, inf
+    return y / x, -inf, inf if y > 0 else (b + root) / a

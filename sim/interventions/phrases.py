@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from hivmix.scenario.values import EVERYONE, LARGEST, Line, Linear, Selector, points_of
+from hivmix.scenario.values import EVERYONE, LARGEST, Linear, Selector, points_of
 
 _MOST_LISTED = 4  # lines or years, beyond which only their range is given
 
@@ -39,7 +39,7 @@ def conditions(where: Selector | None) -> str:
 def figures(given: Any, style: Style, *, by_years_end: bool = False) -> str:
     """Return a number, a schedule or a table's lines. A target's figures are reached by their years' ends."""
     if isinstance(given, list):
-        if not all(isinstance(line, Line) for line in given):
+        if not all(hasattr(line, "where") for line in given):
             return f"{span(_numbers_in(given), style)} by CD4 stage"
         if len(given) > _MOST_LISTED:
             return f"{span(_numbers_in([line.value for line in given]), style)} (in {len(given)} lines)"

@@ -118,7 +118,7 @@ def _changes(before: Part | None, after: Part, path: str) -> Iterator[str]:
         elif isinstance(new, Cascade):
             yield _cascade(new, key) + (f" (in the base, {_cascade(old, key)})" if old else "")
         elif isinstance(new, Part) and not isinstance(new, Linear):
-            yield from _changes(old, new, name)
+            yield from _changes(before and old, new, name)
         else:
             phrase = _PHRASES.get(name, f"{name} is {{n}}")
             value = _value(name, new, "{p}" in phrase)

@@ -30,7 +30,7 @@ def test_a_late_change_counts_from_its_year_and_is_the_same_as_a_separate_run(ke
         "condoms": {"interventions": CONDOMS},
         "both": {"prep": PREP, "interventions": CONDOMS},
     }
-    found = compare(BASE | keys, variants, by="age", **ALONE)
+    found = compare(BASE | keys, variants, **ALONE)
     assert set(from_first_year(found)["first_year"]) == {2003}
     for name in ("prep", "goals"):
         ours = found.counts[found.counts["scenario"] == name].drop(columns="scenario")
@@ -40,15 +40,21 @@ def test_a_late_change_counts_from_its_year_and_is_the_same_as_a_separate_run(ke
     assert "person_years_on_prep" in measures(found, "prep") - measures(found, "goals")
     treated = found.efficiency[found.efficiency["measure"].str.startswith("person_years_on_art")]
     assert treated["scenario"].tolist() == ["goals"]
-    on_art = "scenario == 'goals' and measure == 'person_years_on_art'"
-    total = found.effects.query(on_art)["difference"].item()
-    assert found.by("age").query(on_art)["difference"].sum() == pytest.approx(total) and total > 0
 
 
-def test_a_new_form_of_an_old_prep_counts_from_its_own_year():
+def test_years_on_art_by_age_add_up():
+    found = compare(BASE, [{"care.targets": GOALS}], by="age", **ALONE)
+    parts, total = (each.query("measure == 'person_years_on_art'") for each in (found.by("age"), found.by()))
+    assert parts["difference"].sum() == pytest.approx(total["difference"].item()) != 0
+
+
+def test_a_new_form_of_prep_counts_from_its_year_and_a_better_one_has_no_number_needed_to_treat():
     base = BASE | {"prep": PREP | {"start": 2001, "stop": 1, "efficacy": 0.1}, "agents": 5000}
-    found = compare(base, [{"prep.long_acting": INJECTED}], **ALONE)
-    assert set(from_first_year(found)["first_year"]) == {2003}
+    found = compare(base, {"new": {"prep.long_acting": INJECTED}, "better": {"prep.efficacy": 1}}, **ALONE)
+    assert set(from_first_year(found).query("scenario == 'new'")["first_year"]) == {2003}
+    # Those who stay free of HIV stay on PrEP, but their years are not what averts the infections.
+    assert "person_years_on_prep" in measures(found, "better")
+    assert "better" not in set(found.efficiency["scenario"])
 
 
 def test_prep_in_the_burn_in_gets_a_warning():
@@ -73,6 +79,12 @@ def test_deaths_that_have_yet_to_follow_by_cd4_are_not_called_safe():
             {"care": CARE},
             {"care.testing.rate": {2000: 0.2, 2003: 1}},
             "0.2 then 1 from 2003 (in the base, 0.2)",
+        ),
+        ({}, {"care": CARE}, "a care continuum is added; tests a year are 0.2; "),
+        (
+            {"care": CARE, "clocks": None, "cd4": "spectrum"},
+            {"care.treatment.mortality": [{"value": [0.1] * 6 + [0.3]}, {"years_on_art": 1, "times": 0.5}]},
+            "is 0.1 to 0.3 by CD4 stage and times 0.5 for years_on_art 1",
         ),
         ({"care": CARE}, {"care": None}, "the care continuum is dropped"),
         ({"care": CARE}, {"care.targets.on_art.count": 5000}, "(on ART: 5,000)"),

@@ -10,6 +10,7 @@ from hivmix.cli import main
 from hivmix.experiments import compare
 from hivmix.experiments.comparison.economics import valuation_of
 from hivmix.experiments.comparison.efficiency import ratio_verdict
+from hivmix.experiments.comparison.inference import ratio_of_means
 from hivmix.model.branching import shared_steps
 from hivmix.results.census import MEASURES
 
@@ -168,6 +169,11 @@ def test_the_number_needed_to_treat_is_one_over_the_risk_removed(variant):
     assert by_measure(found.by("sex").query("sex == 'male'"), "difference")["person_years_on_prep"] > 4000
 
 
+@pytest.mark.parametrize("years", [[5, 5, 5], [0, 9, 1], [-10, 32, 4]])
+def test_a_ratio_has_no_upper_end_if_nothing_may_be_averted(years):
+    assert ratio_of_means(pd.Series(years, dtype=float), pd.Series([-1.0, 8, 2]))[2] == inf
+
+
 @pytest.mark.parametrize(
     ("spent", "gained", "verdict"),
     [
@@ -228,7 +234,7 @@ def test_prep_with_no_price_gets_a_warning():
 
 def test_the_command_gives_words_where_a_ratio_would_mislead(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("hivmix.charts.to_svg", lambda *_, **__: "")  # slow, and tested elsewhere
+    monkeypatch.setattr("hivmix.charts.lines", lambda *_, **__: None)  # slow, and tested elsewhere
     prep = {"prep": {"coverage": 0.5, "efficacy": 1}, "economics.costs.prep_year": 50}
     base = hivmix.Scenario(TOWN | {"economics": PRICES, "replicates": 4})
     for name, change in {"town": {}, "free": HALVED, "prep": HALVED | prep}.items():
