@@ -22,6 +22,12 @@ def by(axis, **values):
     return [{"where": {axis: level}, "value": value} for level, value in values.items()]
 
 
+def stages_that_hold(*shares):
+    """Return CD4 stages that nobody leaves, none of which is AIDS. The last ones begin at 350, 200 and 0."""
+    still = {"progression": 0, "mortality": 0, "aids_below": 0}
+    return still | {"stages": [500, 350, 200, 0][-len(shares) :], "at_infection": list(shares)}
+
+
 def with_hiv(people=30_000, **keys):
     """People who all have HIV at the start."""
     return model(people, **{"initial_infections": {"prevalence": 1}, **keys})

@@ -14,6 +14,7 @@ from cohorts import (
     courses,
     markov,
     newly_infected,
+    stages_that_hold,
     totals,
     with_hiv,
 )
@@ -21,13 +22,7 @@ from scipy.integrate import quad
 from small_scenarios import assert_chance, assert_hazard, assert_near
 
 steps = pytest.mark.parametrize("steps_per_year", [1, 12])
-STILL = {
-    "stages": [500, 350, 200, 0],
-    "at_infection": [0.25] * 4,
-    "progression": 0,
-    "mortality": 0,
-    "aids_below": 0,
-}
+STILL = stages_that_hold(0.25, 0.25, 0.25, 0.25)
 
 
 @steps

@@ -4,23 +4,37 @@ from math import exp
 
 import numpy as np
 import pytest
-from cohorts import AT_ONCE, EVERYONE_KNOWS, EVERYONE_TREATED, assert_count, by, courses, totals, with_hiv
+from cohorts import (
+    AT_ONCE,
+    EVERYONE_KNOWS,
+    EVERYONE_TREATED,
+    assert_count,
+    by,
+    courses,
+    stages_that_hold,
+    totals,
+    with_hiv,
+)
 from small_scenarios import assert_chance, assert_hazard
 
 PACE = {"progression": {"full": 0.25, "partial": 0.6}, "suppression": by("sex", male=0)}
 PACE_OF = {"female": 0.25, "male": 0.6}
-STILL = {
-    "stages": [350, 200, 0],
-    "at_infection": [0.3, 0.3, 0.4],
-    "progression": 0,
-    "mortality": 0,
-    "aids_below": 0,
-}
+STILL = stages_that_hold(0.3, 0.3, 0.4)
 WITH_AIDS = {"prevalence": [{"where": {"hiv": "aids"}, "value": 1}]}
 
 
 def log_of(running):
     return running.population.infections().set_index("id")
+
+
+@pytest.mark.parametrize("steps_per_year", [4, 12])
+def test_a_clock_runs_slower(steps_per_year):
+    """It is time that slows, so a Weibull clock's hazard also grows more slowly."""
+    clocks, care = {"type": "weibull", "median": 2, "shape": 2}, EVERYONE_TREATED | {"treatment": PACE}
+    log = log_of(with_hiv(clocks={"aids": clocks}, care=care, steps_per_year=steps_per_year).run())
+    for sex, alike in log.groupby("sex", observed=True):
+        past = 2001 - alike["time"] - 0.5 / steps_per_year
+        assert_chance(alike["aids"].notna(), 1 - 0.5 ** (((past + 5 * PACE_OF[sex]) ** 2 - past**2) / 4))
 
 
 def test_a_stopped_clock_goes_on_where_it_was():
@@ -83,3 +97,10 @@ def test_a_table_of_mortality_takes_the_place_of_the_clock():
     counts = totals(with_hiv(clocks=clocks, care=care, initial_infections=WITH_AIDS).run(2001), "sex")
     assert_count(counts.loc[(2001, "male"), "aids_deaths"], 15_000, 1 - exp(-0.4))
     assert_count(counts.loc[(2001, "female"), "aids_deaths"], 15_000, 1 - exp(-1))
+
+
+def test_at_its_full_pace_art_changes_no_clock():
+    clocks = {clock: {"type": "hazards", "hazards": [1]} for clock in ("aids", "death")}
+    care = EVERYONE_TREATED | {"treatment": {"progression": {"full": 1}}}
+    log = log_of(with_hiv(clocks=clocks, care=care, steps_per_year=2).run(2002))
+    assert_chance(log["died_of_aids"], 1 - 3 * exp(-2))

@@ -75,6 +75,22 @@ def test_no_step_loses_any_of_the_acute_rise(steps_per_year, is_corrected):
 
 
 @kinds
+@pytest.mark.parametrize(("steps_per_year", "is_corrected"), [(1, False), (4, True), (12, False)])
+def test_the_late_rise_climbs_from_the_onset_of_aids(kind, steps_per_year, is_corrected):
+    keys = {"steps_per_year": steps_per_year, "half_step_correction": is_corrected}
+    load = DOUBLING | {"late": {"peak": 7, "years": 2}}
+    running = exposed_women(kind, per_act=0.001, viral_load=load, initial_infections=MEN_HAVE_AIDS, **keys)
+    past = 2001 - set_points(running)["aids"] - 0.5 / steps_per_year
+    times = past.to_numpy()[:, None] + np.arange(0.01, 2, 0.02)
+    hazard = past * 0 + 2 * 0.12 * np.mean(2 ** (2.5 * np.minimum(times / 2, 1)), axis=1)
+    pairs, infected = running.population.partnerships(), infected_next(running, 2 * steps_per_year)
+    if kind == "lasting":
+        assert_hazard(infected[pairs["b"]], hazard[pairs["a"]])
+    else:
+        assert_hazard(infected, hazard.mean())
+
+
+@kinds
 @pytest.mark.parametrize(
     ("keys", "treatment", "full", "partial"),
     [
@@ -144,3 +160,32 @@ def test_a_contact_has_a_poisson_number_of_acts(per_act):
     layer = {"rate": 12, "acts_per_contact": 8, "protection": {"use": 0.5, "efficacy": 0.8}}
     infected = infected_next(exposed_women("one-off", layer=layer, per_act=per_act))
     assert_hazard(infected, 1 - exp(-8 * 0.6 * per_act))
+
+
+def test_people_infected_by_hand_have_their_set_point_at_once():
+    running = exposed_women("lasting", viral_load=DOUBLING, initial_infections=None)
+    running.population.infect(running.population.ids({"sex": "male"}))
+    assert_hazard(infected_next(running), 0.5)
+
+
+def test_with_half_steps_a_case_transmits_from_infection_to_death():
+    """Men are infected in the first step and die at a hazard of 1, so they infect 0.5 / (0.5 + 1)."""
+    cd4 = {"stages": [200, 0], "progression": 0, "mortality": by("sex", male=1)}
+    keys = {"steps_per_year": 4, "half_step_correction": True, "initial_infections": None, "end": 2008}
+    keys["outside"] = {"seeds": {"where": {"sex": "male"}, "rate": 1e5}}
+    running = exposed_women("lasting", per_act=0.5 / 120, cd4=cd4, **keys)
+    pairs = running.population.partnerships()
+    source = running.run().population.infections().set_index("id")["source"].fillna(-1)
+    assert_chance(pairs["b"].map(source).fillna(-1) == pairs["a"], 1 / 3)
+
+
+@kinds
+def test_infections_are_put_down_to_the_acute_rise_by_its_share_of_the_risk(kind):
+    acute = {"peak": 6.5, "rise": 0.1, "fall": 0.2, "times": 3}
+    keys = {"steps_per_year": 1, "initial_infections": None, "viral_load": DOUBLING | {"acute": acute}}
+    keys["outside"] = {"seeds": {"where": {"sex": "male"}, "rate": 1e5}}
+    log = exposed_women(kind, per_act=0.002, **keys).run(2002).population.infections()
+    rise = (
+        3 * quad(lambda t: 2 ** (np.interp(t, [0, 0.1, 0.3], [0, 6.5, 4.5]) - 4.5), 0, 0.3, points=[0.1])[0]
+    )
+    assert_chance(log["source_stage"].dropna() == "acute", rise / (rise + 0.7))

@@ -4,10 +4,20 @@ from math import exp
 
 import numpy as np
 import pytest
-from cohorts import AT_ONCE, EVERYONE_KNOWS, EVERYONE_TREATED, advance, assert_count, by, courses, with_hiv
+from cohorts import (
+    AT_ONCE,
+    EVERYONE_KNOWS,
+    EVERYONE_TREATED,
+    advance,
+    assert_count,
+    by,
+    courses,
+    stages_that_hold,
+    with_hiv,
+)
 from small_scenarios import assert_chance
 
-STILL = {"stages": [350, 0], "at_infection": [0.5, 0.5], "progression": 0, "mortality": 0, "aids_below": 0}
+STILL = stages_that_hold(0.5, 0.5)
 WOMEN = {"size": [{"where": {"sex": "female"}, "value": 240_000}], "ages": [20, 29]}
 OLD_INFECTIONS = {"prevalence": 1, "years_infected": [0, 1]}
 

@@ -127,3 +127,11 @@ def test_long_acting_protection_has_a_tail():
     infections = totals(running.run(2002))["new_infections"]
     assert_count(infections[2001], 30_000, 1 - exp(-0.2))
     assert_count(infections[2002], 30_000 - infections[2001], 1 - exp(-1 + 0.8 * 0.75 * 0.5 / np.log(2)))
+
+
+def test_a_fall_in_coverage_cannot_take_back_a_dose():
+    long_acting = {"efficacy": 1, "every": 1}
+    prep = {"coverage": {2001: 1, 2001.25: 0}, "efficacy": None, "long_acting": long_acting}
+    running = offered(prep, 2000, rate=1)
+    assert totals(running.run(2001))["new_infections"].sum() == 0
+    assert len(on_prep(advance(running, 2))) == 0

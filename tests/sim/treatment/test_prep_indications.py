@@ -4,7 +4,7 @@ from math import exp
 
 import numpy as np
 import pytest
-from cohorts import LAYERS, MEN_HAVE_HIV, advance, assert_count, on_prep, totals
+from cohorts import LAYERS, MEN_HAVE_HIV, advance, assert_count, by, on_prep, totals
 from small_scenarios import assert_chance, assert_hazard, model
 
 kinds = pytest.mark.parametrize("kind", LAYERS)
@@ -43,10 +43,23 @@ def test_an_act_within_half_a_year(kind, indication, layer, share):
 
 
 @kinds
+def test_the_first_people_have_a_past_of_acts(kind):
+    running = indicated(kind, {}, prep={"within": 0.5})
+    for steps in (1, 2, 2):
+        assert_hazard(uses(advance(running, steps)), 1)
+
+
+@kinds
 def test_a_persons_own_habit_counts_with_their_partners(kind):
     layer = {"protection": {"always": 0.25, "habit_of": "person"}}
     share = {"lasting": 0.75**2 * (1 - exp(-1)), "one-off": 0.75 * (1 - exp(-0.75))}[kind]
     assert_chance(uses(advance(indicated(kind, {"unprotected": True}, layer=layer), 8)), share)
+
+
+@kinds
+def test_the_more_careful_partner_protects_the_act(kind):
+    layer = {"protection": {"use": by("sex", male=0.5)}}
+    assert_hazard(uses(advance(indicated(kind, {"unprotected": True}, layer=layer), 8)), 0.5)
 
 
 @kinds
@@ -111,12 +124,9 @@ def test_people_join_the_waiting_list_at_their_tests():
 
 def test_open_places_are_offered_to_anyone_on_the_waiting_list():
     """Everyone is listed in the first step. An offer to a user is lost, so places fill by degrees."""
-    prep = {"waiting_list": True, "coverage": 0.6, "efficacy": 1}
+    prep = {"waiting_list": True, "coverage": 0.6, "efficacy": 1, "stop": 6}
     running = model(10_000, prep=prep, care={"testing": {"every": 1 / 12}}, outside={"abroad": {"rate": 0}})
-    advance(running, 1)
-    assert len(on_prep(running)) == 6000
-    prep["stop"] = 6
-    running = model(10_000, prep=prep, care={"testing": {"every": 1 / 12}}, outside={"abroad": {"rate": 0}})
+    assert len(on_prep(advance(running, 1))) == 6000
     share = 0.0
     for _ in range(12):
         share = share / 2 + (0.6 - share / 2) * (1 - share / 2)

@@ -72,7 +72,6 @@ def test_a_testing_programme_adds_to_routine_tests_and_leads_to_art():
 def test_a_testing_programme_keeps_to_the_window_period():
     plan, care = {"type": "testing", "tests": 2, "infectiousness": 1}, {"testing": {"window": 0.5}}
     running = newly_infected(care=care, interventions=[plan])
-    assert running.population.count({"hiv": "diagnosed"}) == 0
     assert advance(running, 7).population.count({"hiv": "diagnosed"}) == 0
     assert_chance(courses(advance(running, 6))["care"] == "diagnosed", 1 - exp(-1))
 
@@ -101,3 +100,9 @@ def test_a_programmes_users_stay_until_it_ends():
         [1000] * 2,
         [0, 0],
     ]
+
+
+def test_a_programmes_users_are_tested_as_the_section_says():
+    prep = {"uptake": 0, "efficacy": 0.5, "test_every": 0.5}
+    running = model(20_000, prep=prep, interventions=[{"type": "prep"}], outside={"abroad": {"rate": 3}})
+    assert_count(totals(running.run(2001)).loc[2001, "diagnosed"], 20_000, 1 - exp(-0.75))

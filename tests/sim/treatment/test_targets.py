@@ -48,6 +48,16 @@ def test_steady_shares_hold_from_the_start(keys):
     assert shares.to_numpy() == within_a_point(np.tile([0.8, 0.7, 0.9], (6, 1)))
 
 
+@pytest.mark.parametrize("burn_in", [0, 2])
+def test_a_goal_is_approached_in_a_line_from_where_things_stand(burn_in):
+    targets = {"from": 2002} | {state: {2005: 0.95} for state in GOAL}
+    care = {"testing": {"rate": 0.2}, "treatment": {"start": 0.5, "suppression": 0.6, "years_to_suppress": 0}}
+    shares = cascade(totals(epidemic(targets, care=care, end=2007, burn_in=burn_in).run()))
+    assert (shares.loc[2001] < 0.75).all()
+    assert shares.loc[2005:].to_numpy() == within_a_point(0.95)
+    assert shares.loc[2001:2005].to_numpy() == within_a_point(np.linspace(shares.loc[2001], 0.95, 5))
+
+
 def test_yearly_figures_rise_and_fall():
     figures = {
         "diagnosed": {2000: 0.6, 2002: 0.9, 2004: 0.85},
@@ -112,9 +122,9 @@ def test_rates_go_on_for_those_without_a_target_and_after_the_last_year():
 
 
 def test_at_least_only_makes_up_what_the_rates_leave():
-    targets = {"diagnosed": {2000: 0.1, 2001: 0.4}, "at_least": True}
+    figures = {2000: 0.1, 2001: 0.4}
+    targets = {"diagnosed": by("sex", male=figures, female=figures), "at_least": True}
     care = {"testing": {"rate": by("sex", male=0.1, female=1)}, "targets": targets}
-    targets["diagnosed"] = by("sex", male=targets["diagnosed"], female=targets["diagnosed"])
     counts = totals(model(20_000, care=care, initial_infections={"prevalence": 1}).run(2001), "sex")[
         "diagnosed"
     ]
@@ -136,6 +146,11 @@ def test_the_initial_state_is_met_and_then_left_to_the_rates():
     assert (shares.loc[2001] < shares.loc[2000] - 0.05).all()
 
 
+def test_an_initial_state_leads_into_later_targets():
+    running = epidemic({"on_art": {2002: 0.3}, "from": 2001}, care={"initial": GOAL}).run(2003)
+    assert cascade(totals(running))["on_art"].to_numpy() == within_a_point([0.7, 0.5, 0.3, 0.3])
+
+
 @pytest.mark.parametrize(
     ("targets", "keys", "reason"),
     [
@@ -155,3 +170,13 @@ def test_a_miss_is_explained(targets, keys, reason):
         epidemic(targets, **keys).run(2001)
     said = "\n".join(str(each.message) for each in caught)
     assert re.search(reason, said), said
+
+
+def test_a_target_sees_those_whom_the_one_before_has_just_diagnosed():
+    targets = {"diagnosed": 0.8, "on_art": [{"where": {"hiv": ["diagnosed", "aids"]}, "value": 0.5}]}
+    assert cascade(totals(epidemic(targets).run(2002)))["on_art"].to_numpy() == within_a_point(0.5)
+
+
+def test_a_state_that_initial_leaves_out_is_that_of_its_target():
+    running = epidemic({"on_art": 0.5}, care={"initial": {"diagnosed": 0.8}}).run(2001)
+    assert cascade(totals(running)).loc[2000].tolist()[:2] == within_a_point([0.8, 0.5])
