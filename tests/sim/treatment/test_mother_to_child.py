@@ -108,3 +108,13 @@ def test_breastfeeding_ends_with_the_mothers_life():
     vertical = {"at_birth": 0, "breastfeeding": {"years": 2, "rate": 1}}
     running = mothers(vertical, steps_per_year=4, people=40_000, deaths=deaths).run(2003)
     assert_children(running, 1 - exp(-0.5))  # she dies at the end of the second step
+
+
+def test_breastfeeding_goes_on_through_a_burn_in():
+    births = {"fertility": [{"where": {"age": [15, 49]}, "value": 1}]}
+    vertical = {"at_birth": 0, "breastfeeding": {"years": 1.5, "rate": 0.5}}
+    size = {"size": 30_000, "ages": [20, 29]}
+    running = with_hiv(
+        population=size, births=births, vertical_transmission=vertical, burn_in=2, steps_per_year=2
+    )
+    assert_children(running.run(2001), 1 - exp(-0.75), age=[2, 2])

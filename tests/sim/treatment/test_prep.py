@@ -135,3 +135,12 @@ def test_a_fall_in_coverage_cannot_take_back_a_dose():
     running = offered(prep, 2000, rate=1)
     assert totals(running.run(2001))["new_infections"].sum() == 0
     assert len(on_prep(advance(running, 2))) == 0
+
+
+def test_an_entrant_takes_over_nothing_from_a_user_who_has_died():
+    keys = {"deaths": 1, "entry": {"rate": 1}}
+    running = offered({"uptake": {2001: 1000, 2001 + 1 / 12: 0}}, **keys)
+    first = on_prep(advance(running, 1))
+    later = on_prep(advance(running, 12))
+    assert np.isin(later, first).all()
+    assert_count(len(later), len(first), exp(-1))

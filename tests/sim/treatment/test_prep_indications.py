@@ -137,3 +137,13 @@ def test_only_those_with_an_indication_at_their_test_are_listed():
     prep, care = {"waiting_list": True, "test_every": 5}, {"testing": {"every": 1}}
     running = indicated("one-off", {}, prep=prep | {"start": 2002}, care=care).run(2002)
     assert_hazard(uses(running), 1)
+
+
+@kinds
+@pytest.mark.parametrize(("burn_in", "start"), [(3, 2001), (0, 2003), (2, 2002.5)])
+def test_acts_count_from_before_prep_is_offered(kind, burn_in, start):
+    running = indicated(
+        kind, {}, acts=0.6, prep={"start": start, "within": 1.5}, burn_in=burn_in, people=15_000
+    )
+    assert len(on_prep(advance(running, round(12 * (start - 2001))))) == 0
+    assert_hazard(uses(advance(running, 1)), 0.9)
