@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 PEOPLE_IN_GRAPH = 50_000
 
+_MEANS = ("mean_degree", "acts_per_person", "contacts_per_person")
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class NetworkCheck:
@@ -74,7 +76,7 @@ class NetworkCheck:
             InputError: If this network has no such statistic.
         """
         known = list(self.history["statistic"].unique())
-        statistic = statistic or ("mean_degree" if "mean_degree" in known else "acts_per_person")
+        statistic = statistic or next((name for name in _MEANS if name in known), _MEANS[0])
         if statistic not in known:
             raise InputError(f"This network has no statistic '{statistic}'. {suggest(statistic, known)}")
         table = self.history[self.history["statistic"] == statistic]

@@ -12,6 +12,7 @@ from hivmix.agents.parameters import Habits
 from hivmix.agents.partnerships import DISSOLVED, FORMED, MOVED_ON, STEPS_AT_RISK, UNDER_WAY
 from hivmix.agents.people import NEGATIVE
 from hivmix.diagnostics.degrees import Figure, share_of
+from hivmix.interventions.enrolment import know_their_status
 from hivmix.model.simulation import Simulation
 from hivmix.rulebook.couples import by_couple
 from hivmix.rulebook.demand import ratio
@@ -111,6 +112,25 @@ def dilution(simulation: Simulation, network: Network) -> Iterator[Figure]:
         yield Figure(
             "share_of_acts_left", [asked, asked, dilution_of(engine, layer, network.members).mean()], 0
         )
+
+
+def disclosure(simulation: Simulation, network: Network) -> Iterator[Figure]:
+    """Give the share told, of the couples in which one partner is diagnosed."""
+    given, engine = network.layer.habits, simulation.engine
+    if not (given and given.discloses):
+        return
+    knows = know_their_status(simulation, network.members.ravel()).reshape(-1, 2)
+    counts = knows.sum(axis=1) == 1
+    couples, began = network.members[counts], network.details["start"][counts]
+    tellers = couples[knows[counts]]
+    if len(tellers):
+        cells, met_first = (
+            simulation.cells_of(tellers),
+            began < engine.people.courses["diagnosed"][engine.people.case_of[tellers]],
+        )
+        asked = np.where(met_first, given.tells_current[cells], given.tells_new[cells]).mean()
+        acts, _ = conduct_of(engine, given._replace(acts_once_told=0.0, compensates=False), couples, began)
+        yield from share_of("share_disclosed", asked, asked, (acts == 0).sum(), len(acts))
 
 
 def habits(simulation: Simulation, given: Habits | None, couples: np.ndarray) -> Iterator[Figure]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import binom
 
 from hivmix.agents import parameters
-from hivmix.agents.habits import dilution_of
+from hivmix.agents.habits import conduct_of, dilution_of
 from hivmix.agents.network import Network
 from hivmix.agents.partnerships import MOVED_ON
 from hivmix.agents.people import BORN, STRATUM
@@ -90,6 +90,9 @@ class OneOffCheck(LayerCheck):
         in_a_step = [self._demand.asked, self._demand.ends(self._allowed), exposed]
         self.ends = np.array(in_a_step) * simulation.spec.steps_per_year
         self.acts = self.ends.sum(axis=(1, 2)) / (1 if layer.mixing.one_way else 2)
+        if layer.acts.are_several:
+            self.mean_is_called = "contacts_per_person"
+            self.acts *= layer.acts.number[0].sum()
 
     def statistics(self) -> Iterator[Figure]:
         """Give the layer's figures. Habits are those of its people, paired at random."""
@@ -129,6 +132,13 @@ class LastingCheck(LayerCheck):
         asked = ratio(allowed, self._allowed.sum(), by_pair.mean()) * self._demand.asked.sum() / 2
         weights = network.ties.weights[: network.size] if len(network.ties.weights) else 1
         left = dilution_of(simulation.engine, network.layer, network.members)
+        if network.layer.habits:  # disclosure and PrEP change a couple's acts
+            left = (
+                left
+                * conduct_of(
+                    simulation.engine, network.layer.habits, network.members, network.details["start"]
+                )[0]
+            )
         self.acts = np.array(
             [
                 *np.multiply([asked, allowed], ratio(left.sum(), len(left), 1)),
@@ -151,6 +161,7 @@ class LastingCheck(LayerCheck):
         yield from couples.transitivity(network)
         yield from couples.roles(simulation, network)
         yield from couples.dilution(simulation, network)
+        yield from couples.disclosure(simulation, network)
         yield from couples.habits(simulation, network.layer.habits, network.members)
 
     def _met(self, level: np.ndarray, levels: int) -> np.ndarray:

@@ -9,8 +9,9 @@ from operator import mul
 
 import numpy as np
 
-from hivmix.agents.people import AGES, DIAGNOSED, NEGATIVE, UNDIAGNOSED
+from hivmix.agents.people import AGES, AIDS, DIAGNOSED, NEGATIVE, UNDIAGNOSED
 from hivmix.errors import InputError, InputWarning
+from hivmix.interventions import with_care
 from hivmix.interventions.base import Intervention
 from hivmix.interventions.eligibility import ELIGIBLE, after_move, standing_of
 from hivmix.interventions.scope import Scope
@@ -31,6 +32,7 @@ from hivmix.rulebook.effects import BIRTH, Effects, routes_reached
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.scenario import Scenario, possible_cells, spec_of, with_source_line
 from hivmix.rulebook.strata import Strata
+from hivmix.rulebook.timeline import hides_aids
 from hivmix.rulebook.warnings import warn
 from hivmix.rulebook.warnings.steps import MOST_BIAS, advice_on_step
 from hivmix.scenario.disease import Clock, TableClock
@@ -64,7 +66,11 @@ def check_effects(name: str, effects: Effects, spec: Spec) -> None:
     """Warn of what could not act in a programme of the user's own, whomever they enrol."""
     strata, names = Strata(spec.axes), written_effects(effects)
     scope = Scope(spec, strata, routes_reached(effects.routes, spec), np.ones((AGES, strata.size), bool))
-    faults = [*scope.faults(names), *_certain_ends(effects, names, spec)]
+    faults = [
+        *scope.faults(names),
+        *_certain_ends(effects, names, spec),
+        *with_care.in_own(name, effects, spec),
+    ]
     if effects.avoid is not None and not effects.avoidance:
         faults.append(ScenarioError("this does nothing without a share in `avoidance`.", "avoid"))
     if "susceptibility" in names and BIRTH in effects.routes:
@@ -111,6 +117,7 @@ def _faults(
     if "mortality" in effect_names(plan) and stages == {DIAGNOSED} and spec.awareness != 1:
         message = "`diagnosed` leaves out AIDS, so people first found with it cannot join."
         yield ScenarioError(f"{message} To take them too, write hiv: [diagnosed, aids].", "where")
+    yield from with_care.faults(plan, spec, strata, joins)
     yield from _waits_for_a_step(plan, spec, strata, stages)
     if reason := _why_never_due(plan.start or 0, plan.end or spec.end, spec):
         yield ScenarioError(reason, "start")
@@ -177,9 +184,18 @@ def _idle_tests(plan: InterventionSpec, spec: Spec, stages: Collection[int]) -> 
         )
     if plan.tests is None or NEGATIVE in stages:
         return
-    if min(stages) >= DIAGNOSED:
+    joins_at_infection = (
+        UNDIAGNOSED in stages and plan.reach == "random" and bool(spec.layers or spec.outside)
+    )
+    is_too_soon = bool(spec.care and max(values_in(spec.care.testing.window)) * spec.steps_per_year > 0.5)
+    if min(stages) >= DIAGNOSED and not (AIDS in stages and hides_aids(spec)):
         yield ScenarioError("everyone who may join knows that they have HIV, so this finds nobody.", "tests")
-    elif plan.tests and UNDIAGNOSED in stages and plan.reach == "random" and (spec.layers or spec.outside):
+    elif joins_at_infection and is_too_soon and not plan.tests:
+        message = (
+            "people join as soon as they are infected, so their one test falls within care.testing.window."
+        )
+        yield ScenarioError(f"{message} Give them more.", "tests")
+    elif joins_at_infection and not is_too_soon and plan.tests:
         yield ScenarioError(
             "only people with HIV may join, and the test on joining finds them as soon as they are infected. "
             "To find them at this rate, let the uninfected join too. If at once is meant, write tests: 0.",

@@ -40,6 +40,11 @@ def standing_of(plan: InterventionSpec, spec: Spec, strata: Strata) -> np.ndarra
     return np.array([_standing(plan, cells, strata) for cells in (joins & takes_part, joins)])
 
 
+def must_know(plan: InterventionSpec, spec: Spec) -> bool:
+    """Tell whether it is only for the diagnosed, in a scenario where AIDS does not mean a diagnosis."""
+    return bool(spec.care) and plan.type == "art" and plan.tests is None
+
+
 def graphs_for(plan: InterventionSpec, spec: Spec) -> set[str]:
     """Return the graph layers whose nodes take part in an intervention's routes, whoever they become."""
     return {name for name in _limiting_routes(plan, spec) if isinstance(spec.layers.get(name), GraphLayer)}

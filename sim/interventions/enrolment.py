@@ -26,6 +26,7 @@ class Eligibility(NamedTuple):
 
     standing: np.ndarray  # [whether a node, cell]
     is_node: np.ndarray  # [slot], for the starting population; empty if no graph matters
+    must_know: bool = False  # a cell of people with AIDS may hold some who are undiagnosed
 
 
 class CoverageCount(NamedTuple):
@@ -44,7 +45,14 @@ class CoverageCount(NamedTuple):
 def _standing(people: People, eligibility: Eligibility, slot: int) -> int:
     is_node = slot < len(eligibility.is_node) and eligibility.is_node[slot] and people.generation[slot] == 0
     age, stratum = cell_of(people, slot)
-    return eligibility.standing[wide(is_node), age, stratum]
+    standing = wide(eligibility.standing[wide(is_node), age, stratum])
+    if (
+        eligibility.must_know
+        and standing != INELIGIBLE
+        and people.courses[people.case_of[slot]].care == UNAWARE
+    ):
+        return INELIGIBLE
+    return standing
 
 
 @kernel

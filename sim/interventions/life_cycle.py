@@ -9,7 +9,7 @@ import numpy as np
 
 from hivmix.errors import InputWarning
 from hivmix.interventions.base import Intervention
-from hivmix.interventions.eligibility import graphs_for, standing_of
+from hivmix.interventions.eligibility import graphs_for, must_know, standing_of
 from hivmix.interventions.enrolment import NOBODY, CoverageCount, Eligibility, Enrolment, living_with_hiv
 from hivmix.interventions.interface import Model, Run
 from hivmix.interventions.places import (
@@ -220,7 +220,9 @@ class ScenarioIntervention(Intervention):
         if not self._eligibility or self._eligibility.standing.shape[2] != run.strata.size:
             nodes = [slot for name in graphs_for(plan, spec) for slot in run.nodes[name].values()]
             is_node = np.bincount(np.array(nodes, np.int64)) > 0
-            self._eligibility = Eligibility(standing_of(plan, spec, run.strata), is_node)
+            self._eligibility = Eligibility(
+                standing_of(plan, spec, run.strata), is_node, must_know(plan, spec)
+            )
         return Recruitment(
             run, self.enrolment, self.name, self._eligibility, network_of(plan, spec), plan.top_up
         )

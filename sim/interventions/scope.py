@@ -57,11 +57,8 @@ class Scope:
             )
         if effect in ON_CLOCKS:
             clock = "aids" if effect == "progression" else "death"
-            return (
-                ""
-                if getattr(self.spec.clocks, clock) or self.spec.cd4
-                else f"the scenario has no clocks.{clock} to act on."
-            )
+            acts = getattr(self.spec.clocks, clock) or self._has_hazards_of(effect)
+            return "" if acts else f"the scenario has no clocks.{clock} to act on."
         if any(self._acts_in(route, effect) for route in self.routes):
             return ""
         if not self.routes:
@@ -73,9 +70,15 @@ class Scope:
             return f"this needs {needs}, and its routes are {names}."
         return f"nobody whom it is for takes the part in {names} that this acts on. Check `where`."
 
+    def _has_hazards_of(self, effect: str) -> bool:
+        """Tell whether it has the hazards of CD4 stages, or of death on ART, to act on, with AIDS or not."""
+        on_art = effect == "mortality" and self.spec.care and self.spec.care.treatment.mortality
+        return effect in ON_CLOCKS and bool(self.spec.cd4 or on_art)
+
     def _affected(self, effect: str) -> np.ndarray:
         stage = self.strata.level["hiv"]
-        cells = self.members & np.isin(stage, STAGES_OF_EFFECT.get(effect, stage))
+        stages = stage[stage > 0] if self._has_hazards_of(effect) else STAGES_OF_EFFECT.get(effect, stage)
+        cells = self.members & np.isin(stage, stages)
         return cells & (stage >= DIAGNOSED) if effect in self.waiting else cells
 
     def _suits(self, route: str, effect: str) -> bool:

@@ -8,10 +8,11 @@ import numpy as np
 
 from hivmix.agents import care_parameters as engine
 from hivmix.rulebook import natural_history
+from hivmix.rulebook.cascade import check_cascade
 from hivmix.rulebook.moment import Cache, ParametersAt
 from hivmix.rulebook.person_types import Path, PersonTypes
 from hivmix.rulebook.prep import entry_age_of, offered_to, prep_of
-from hivmix.rulebook.targets import check_cascade, targets_of, under_targets
+from hivmix.rulebook.targets import targets_of, under_targets
 from hivmix.scenario.bundled_tables import cd4_in, treatment_in, vertical_in
 from hivmix.scenario.care import Care, Linkage, Treatment
 from hivmix.scenario.natural_history import Cd4, VerticalTransmission
@@ -32,6 +33,7 @@ class _Sections(NamedTuple):
     vertical: VerticalTransmission
     types: PersonTypes
     offered_prep: np.ndarray  # [type]
+    at_birth: tuple[Part, Path]  # where a child's risk is written
 
 
 def _selectors_in(value: Any) -> Iterator[Selector]:
@@ -52,7 +54,10 @@ def _sections(spec: Spec, moment: ParametersAt) -> _Sections:
     for key in ("targets", "initial"):
         if cascade := getattr(care, key):
             check_cascade(cascade, types, "care", key)
-    return _Sections(*given, types, types.of(offered))
+    at_birth: tuple[Part, Path] = spec.transmission, ("transmission", "mother_to_child")
+    if spec.vertical_transmission:
+        at_birth = given[-1], ("vertical_transmission", "at_birth")
+    return _Sections(*given, types, types.of(offered), at_birth)
 
 
 def _rates(sections: _Sections, cache: Cache, moment: ParametersAt) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +88,7 @@ def _rates(sections: _Sections, cache: Cache, moment: ParametersAt) -> tuple[np.
     for name in ("start", "stop", "restart", "failure", "resuppression"):
         rates[name] = table(treatment, ("care", "treatment", name), most=1000) / per_year
     rates["suppression"] = table(treatment, ("care", "treatment", "suppression"), 1, 1)
-    rates["at_birth"] = table(vertical, ("vertical_transmission", "at_birth"), most=1)
+    rates["at_birth"] = table(*sections.at_birth, most=1)
     nursing = "vertical_transmission", "breastfeeding"
     rates["breastfed"] = table(vertical.breastfeeding, (*nursing, "share"), 1, 1)
     rates["breastfeeding"] = table(vertical.breastfeeding, (*nursing, "rate")) / per_year

@@ -74,7 +74,7 @@ def habits_of(layer: Layer, spec: Spec, moment: ParametersAt) -> Habits | None:
         tells_new = tells_current = moment.table_up_to(1, told.new_partners, "disclosure", "new_partners")
     if told and told.at_diagnosis is not None:
         tells_current = moment.table_up_to(1, told.at_diagnosis, "disclosure", "at_diagnosis")
-    on_prep = spec.prep.risk_compensation if spec.prep and layer.route == _compensated(spec) else None
+    on_prep = spec.prep.risk_compensation if spec.prep and layer.route == compensated_route(spec) else None
     acts_on_prep = moment.number(on_prep.acts) if on_prep else 1.0
     return Habits(
         always=always,
@@ -97,7 +97,7 @@ def habits_of(layer: Layer, spec: Spec, moment: ParametersAt) -> Habits | None:
     )
 
 
-def _compensated(spec: Spec) -> str:
+def compensated_route(spec: Spec) -> str:
     """Return the route on which users of PrEP take more risks: sex, if the scenario has any."""
     return "sex" if any(layer.route == "sex" for layer in spec.layers.values()) else "needle"
 

@@ -25,7 +25,7 @@ def _skewness(points: SetPoint) -> float:
     return points.skew / sqrt(1 + points.skew**2)
 
 
-def _set_points(points: SetPoint) -> tuple[np.ndarray, np.ndarray]:
+def set_points_of(points: SetPoint) -> tuple[np.ndarray, np.ndarray]:
     """Quadrature over q |N1| + sqrt(1 - q^2) N2: return set points, and the share of infections at each."""
     normal, q = np.linspace(-5, 5, 200), _skewness(points)
     z = (q * (abs(normal[:, None]) - sqrt(2 / pi)) + sqrt(1 - q * q) * normal) / sqrt(1 - 2 * q * q / pi)
@@ -46,7 +46,7 @@ def viral_load_of(spec: Spec, moment: ParametersAt) -> tuple[engine.ViralLoad, f
     if not given:
         return engine.ViralLoad(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, none, none, samples), 1.0
     points, effect, acute, late = given.set_point, given.infectiousness, given.acute, given.late
-    loads, shares = _set_points(points) if effect.at is None else (np.array(effect.at), np.array(1.0))
+    loads, shares = set_points_of(points) if effect.at is None else (np.array(effect.at), np.array(1.0))
     factors = _relative_risk(effect, _LOADS) / (_relative_risk(effect, loads) * shares).sum()
     ratios = [
         (clock.mean_at(USUAL_SET_POINT) / clock.mean_at(_LOADS)) ** clock.shape

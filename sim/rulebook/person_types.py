@@ -99,7 +99,11 @@ class PersonTypes:
             elif not isinstance(line.value, list):
                 table[chosen] = moment.number(line.value)
             elif len(line.value) != len(self.stages):
-                have = f"there are {len(self.stages)}" if self.stages else "the scenario has no `cd4`"
+                have = (
+                    f"there are {len(self.stages)}, not {len(line.value)}"
+                    if self.stages
+                    else "the scenario has no `cd4`"
+                )
                 raise ScenarioError(f"a list has a value for each CD4 stage, and {have}.", *path)
             else:
                 table = np.where(chosen, list(map(moment.number, line.value)), table)

@@ -1,7 +1,5 @@
-"""The continuum's targets at one moment, who comes first in meeting them, and whether they can all hold."""
+"""The continuum's targets at one moment, and who comes first in meeting them."""
 
-from collections.abc import Iterator
-from itertools import combinations
 from math import inf
 from typing import Any
 
@@ -13,7 +11,7 @@ from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.person_types import PersonTypes
 from hivmix.scenario.care import CASCADE, Cascade
 from hivmix.scenario.schema import Spec
-from hivmix.scenario.values import ScenarioError, points_of
+from hivmix.scenario.values import points_of
 
 STATE_OF = dict(zip(CASCADE, (UNAWARE, AWARE, ON_ART, SUPPRESSED), strict=True))
 # The rates that a target takes the place of.
@@ -25,7 +23,7 @@ _REPLACED = {
 _SLIGHT = 1e-9  # as a rate, it puts a person after all who have one; as a factor, after those too
 
 
-def _value_at(schedule: Any, time: float) -> float:
+def figure_at(schedule: Any, time: float) -> float:
     """Return a figure at an instant. Each year's is for its end."""
     points = points_of(schedule)
     return float(np.interp(time - 1, list(points), list(points.values()))) if points else float(schedule)
@@ -71,7 +69,7 @@ def targets_of(
         )
         held[STATE_OF[name]] = (owner >= 0) & (progress[owner] > 0)
         of = None if base is None else STATE_OF[base]
-        values = np.array([_value_at(line.value, ends) for line in target.lines])
+        values = np.array([figure_at(line.value, ends) for line in target.lines])
         targets.append(
             Target(
                 state=STATE_OF[name],
@@ -123,38 +121,3 @@ def under_targets(rates: np.ndarray, targets: tuple[Target, ...]) -> np.ndarray:
         for name in _REPLACED[target.state]:
             rates[name][target.group_of >= 0] = 0
     return rates
-
-
-def check_cascade(given: Cascade, types: PersonTypes, *path: str) -> None:
-    """Refuse figures that put more people in a state of care than in an earlier one, which includes it."""
-    years = {
-        year for target in given.given.values() for line in target.lines for year in points_of(line.value)
-    }
-    for year in sorted(years) or [inf]:
-        figures = {name: dict(_figures(given, name, types, year)) for name in given.given}
-        for earlier, later in combinations(figures, 2):
-            for key in figures[earlier].keys() & figures[later].keys():
-                if figures[later][key] > figures[earlier][key] * (1 + 1e-9):
-                    unit = "people" if key[0] is None else f"of those {key[0].replace('_', ' ')}"
-                    message = (
-                        f"{f'in {year:g} ' * bool(years)}this is {figures[later][key]:,.6g} {unit}, which is "
-                        f"more than the {figures[earlier][key]:,.6g} of `{earlier}`. That includes them all."
-                    )
-                    raise ScenarioError(message, *path, later)
-
-
-def _figures(
-    given: Cascade, name: str, types: PersonTypes, year: float
-) -> Iterator[tuple[tuple[Any, bytes], float]]:
-    """Give a target's figures, each by what it is a share of (None for a count) and by whom it is for."""
-    target, base = given.given[name], given.base_of(name)
-    owner, total, everyone = types.owners(target.lines), 0.0, np.zeros(types.size, bool)
-    earlier = list(_figures(given, base, types, year)) if base in given.given else []
-    for index, line in enumerate(target.lines):
-        if year >= min(points_of(line.value), default=-inf):
-            value, whom = _value_at(line.value, year + 1), (owner == index).tobytes()
-            yield (base, whom), value
-            yield from ((key, value * figure) for key, figure in earlier if key[1] == whom)
-            total, everyone = total + value, everyone | (owner == index)
-    if base is None:
-        yield (None, everyone.tobytes()), total

@@ -1,5 +1,6 @@
 """The schema of the care continuum: its rates, and the targets that can take their place."""
 
+from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -129,9 +130,17 @@ class Target(Part):
         self.one_of("share", "count")
         if self.count is not None and self.of:
             raise ScenarioError("this goes with `share`.", "of")
+        if not self.lines:
+            raise ScenarioError("give a number, or at least one line.", self.key)
         for index, line in enumerate(self.lines):
             if line.times is not None:
                 raise ScenarioError("a target is a `value`.", self.key, index, "times")
+            statuses = [each["hiv"] for each in line.where if "hiv" in each]
+            if any(("diagnosed" in each) != ("undiagnosed" in each) for each in statuses):
+                message = (
+                    "a diagnosis would change whom this line is for. To say of whom it is a share, use `of`."
+                )
+                raise ScenarioError(message, self.key, index, "where", "hiv")
         if self.count is not None and 0 < max(max(values_in(line.value)) for line in self.lines) < 1:
             raise ScenarioError("this is a number of people. For a share, write `share`.", "count")
         return self
@@ -148,6 +157,8 @@ class Target(Part):
 
 
 def _as_target(given: Any) -> Any:
+    if isinstance(given, dict) and "where" in given:
+        raise ScenarioError("figures by person are a list, as in [{where: {sex: male}, value: 0.5}].")
     has_keys = (
         isinstance(given, dict) and "linear" not in given and any(isinstance(key, str) for key in given)
     )
@@ -173,6 +184,17 @@ class Cascade(Part):
     def given(self) -> dict[str, Target]:
         """The targets that there are, in order."""
         return {name: getattr(self, name) for name in CASCADE[1:] if getattr(self, name)}
+
+    def first_years(self) -> list[tuple[str, list[float]]]:
+        """Return the years that each line lists, with the name of its target."""
+        return [
+            (name, list(points_of(line.value))) for name, each in self.given.items() for line in each.lines
+        ]
+
+    def path_of(self, name: str, line: int) -> tuple[str | int, ...]:
+        """Return the keys of one of a target's lines, or of the target if it has no list of them."""
+        target = self.given[name]
+        return (name, target.key, line) if isinstance(getattr(target, target.key), list) else (name,)
 
     def base_of(self, name: str) -> str | None:
         """Return the state of which a target is a share, or None for a count."""
@@ -208,11 +230,10 @@ class Targets(Cascade):
             raise ScenarioError(f"they cannot end in {self.until}, before they begin.", "until")
         return self
 
-    def first_years(self) -> list[tuple[str, list[float]]]:
-        """Return the years that each line lists, with the name of its target."""
-        return [
-            (name, list(points_of(line.value))) for name, each in self.given.items() for line in each.lines
-        ]
+    def years_of(self, name: str) -> tuple[float, float]:
+        """Return when a target comes into force for anyone, and when it ends."""
+        first = min(min(points_of(line.value), default=0) for line in self.given[name].lines)
+        return first if self.since is None else self.since, inf if self.until is None else self.until + 1
 
 
 class Care(Part):
@@ -228,3 +249,7 @@ class Care(Part):
     """Figures to meet, as registers publish them or as goals."""
     initial: Cascade | None = None
     """The state at the start, or as any burn-in begins. What it leaves out follows any targets that hold."""
+
+    def aims_at(self, *names: str) -> bool:
+        """Tell whether `targets` or `initial` gives a figure for any of these states."""
+        return any(getattr(each, name, None) for each in (self.targets, self.initial) for name in names)

@@ -11,6 +11,11 @@ Load = Annotated[Amount, Field(le=10)]  # log10 copies/mL
 Years = Annotated[Amount, Field(le=100)]
 Rate = Annotated[Amount, Field(le=1000)]
 
+FRASER: dict[str, dict[str, Any]] = {
+    "set_point": {"mean": 4.74, "sd": 0.78, "skew": -3.55},
+    "infectiousness": {"half_at": 13938.0, "power": 1.02},
+}
+
 
 def named_table(given: Any) -> Any:
     """Let the name of a bundled table stand for a whole section."""
@@ -89,10 +94,10 @@ class ViralLoad(Part):
             lambda given: given if isinstance(given, dict) else {"mean": given},
             json_schema_input_type=SetPoint | float,
         ),
-    ] = Field(default_factory=lambda: SetPoint.model_construct(mean=4.74, sd=0.78, skew=-3.55))
+    ] = Field(default_factory=lambda: SetPoint.model_construct(**FRASER["set_point"]))
     """One for everyone, or a distribution. By default `{mean: 4.74, sd: 0.78, skew: -3.55}`."""
     infectiousness: LoadEffect = Field(
-        default_factory=lambda: LoadEffect.model_construct(half_at=13938.0, power=1.02)
+        default_factory=lambda: LoadEffect.model_construct(**FRASER["infectiousness"])
     )
     """By default `{half_at: 13938, power: 1.02}`."""
     acute: AcuteLoad | None = None
@@ -126,7 +131,7 @@ class Cd4(Part):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.table and self.stages is not None:
-            raise ScenarioError(f"the table '{self.table}' has its own stages.", "stages")
+            raise ScenarioError(f"the table '{self.table}' has its own stages. Remove one of them.", "stages")
         for key in ("stages", "progression", "mortality") if not self.table else ():
             if getattr(self, key) is None:
                 raise ScenarioError("this key is needed, unless `table` names bundled figures.", key)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from hivmix.scenario.interventions import Routes
 from hivmix.scenario.natural_history import Rate, Years
+from hivmix.scenario.stages import lines_in
 from hivmix.scenario.values import (
     EVERYONE,
     Amount,
@@ -18,6 +19,7 @@ from hivmix.scenario.values import (
     Schedule,
     Selector,
     Year,
+    values_in,
 )
 
 
@@ -72,6 +74,15 @@ class LongActing(Part):
     """Stops for each year of use. A user can stop only when a dose is due."""
     half_life: Schedule[Years] = 0.0
     """The years in which protection halves, once the last dose has run out."""
+
+    @model_validator(mode="after")
+    def _lasts_a_dose(self) -> Self:
+        if any(
+            rate * self.every > 1 + 1e-9 for line in lines_in(self.stop) for rate in values_in(line.value)
+        ):
+            message = f"nobody stops before a dose runs out, so the most is {1 / self.every:.3g} a year."
+            raise ScenarioError(message, "stop")
+        return self
 
 
 class RiskCompensation(Part):

@@ -6,13 +6,11 @@ from typing import Any
 from hivmix.errors import suggest
 from hivmix.scenario.disease import SetPointClock
 from hivmix.scenario.layers import OneOffLayer
+from hivmix.scenario.stages import lines_in
 from hivmix.scenario.values import ScenarioError
 
 Spec = Any  # a whole scenario, whose own check this is
-_EFFECTS_OF = {
-    "art": ("efficacy", "infectiousness", "progression", "mortality"),
-    "prep": ("efficacy", "susceptibility"),
-}
+EFFECTS_OF_DRUGS = {"art": ("infectiousness", "progression", "mortality"), "prep": ("susceptibility",)}
 
 
 def check_accounts(spec: Spec) -> None:
@@ -39,19 +37,26 @@ def _rivals(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str, str]]:
     for key, is_given in (("late", given.late), ("aids", given.aids != 1)):
         if load and load.late and is_given:
             yield ("transmission", key), "viral_load.late", "infectiousness in late infection"
+    for index, line in enumerate(lines_in(given.infectiousness) if load and load.late else []):
+        if all(each.get("hiv") == ("aids",) for each in line.where):
+            yield ("transmission", "infectiousness", index), "viral_load.late", "infectiousness with AIDS"
     if spec.vertical_transmission and given.mother_to_child:
         yield ("transmission", "mother_to_child"), "vertical_transmission", "a child's risk"
     if care and load and "infectiousness" in care.treatment.model_fields_set:
         yield ("care", "treatment", "infectiousness"), "viral_load", "what ART does to infectiousness"
-    if care and spec.awareness and care.targets and care.targets.diagnosed:
-        yield ("awareness",), "care.targets.diagnosed", "the share diagnosed"
+    for key in ("targets", "initial") if care and spec.awareness else ():
+        if getattr(getattr(care, key), "diagnosed", None):
+            yield ("awareness",), f"care.{key}.diagnosed", "the share diagnosed"
     for index, plan in enumerate(spec.interventions):
         section = {"art": care and "care.treatment", "prep": spec.prep and "the section `prep`"}.get(
             plan.type
         )
-        for key in _EFFECTS_OF[plan.type] if section else ():
+        for key in ("efficacy", *EFFECTS_OF_DRUGS[plan.type]) if section else ():
             if getattr(plan, key) is not None:
                 yield ("interventions", index, key), str(section), "what the drugs do"
+        if plan.type == "prep" and plan.risk_compensation and spec.prep and spec.prep.risk_compensation:
+            path = "interventions", index, "risk_compensation"
+            yield path, "prep.risk_compensation", "what users do differently"
 
 
 def _unmet_needs(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
@@ -83,6 +88,13 @@ def _unmet_needs(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
         yield ("care", "treatment", "eligible_below"), f"this needs the section `cd4`. {advice}"
     if care and care.targets:
         yield from _unclear_years(care.targets, spec)
+    for name, years in care.initial.first_years() if care and care.initial else ():
+        if years and years[0] > spec.start:
+            advice = "Later figures go under `targets`."
+            yield (
+                ("care", "initial", name),
+                f"this is for the end of {spec.start}, not {years[0]:g}. {advice}",
+            )
     if spec.prep:
         yield from _needs_of_prep(spec)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, reduce
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import pandas as pd
 
 from hivmix.errors import InputError, suggest
 from hivmix.files.yaml_files import MOST_DEPTH, MOST_VALUES, KeyPath, check_readable, read_yaml
-from hivmix.scenario import synonyms
+from hivmix.scenario import shorthands, synonyms
 from hivmix.scenario.bundled import BUNDLED, bundled_paths
 from hivmix.scenario.draws import with_inherited_draws
 from hivmix.scenario.edits import (
@@ -52,7 +52,7 @@ class Source:
 
     def explain(self, error: ScenarioError) -> InputError:
         """Return the error with its file, line and key."""
-        path = self._through_parameters(error.path)
+        path = self._through_parameters(shorthands.as_written(self.data, error.path))
         value, origin = self.data, self.origins.get((), _UNNAMED)
         for depth, key in enumerate(path, 1):
             if not has_child(value, key):
@@ -66,11 +66,12 @@ class Source:
     def overlaid(self, child: "Source") -> "Source":
         """Return this scenario as changed by one that extends it."""
         kept = {at: origin for at, origin in self.origins.items() if _list_around(at) not in child.origins}
-        changed = Source(merged(self.data, child.data), kept | child.origins)
+        data = shorthands.ready_for(self.data, child.data)
+        changed = Source(merged(data, child.data), kept | child.origins)
         changes = [
             change
             for key, new in child.data.items()
-            for change in changes_of(self.data.get(key), new, (str(key),))
+            for change in changes_of(data.get(key), new, (str(key),))
         ]
         return changed._as_variant_of(self, changes)
 
@@ -107,6 +108,7 @@ class Source:
                 is_table = isinstance(plain, list) and isinstance(value, Mapping | pd.DataFrame)
                 if is_table and isinstance(place[-1], int):
                     plain = Splice(tuple(plain))
+                data = shorthands.ready_for(data, reduce(lambda part, name: {name: part}, path[::-1], plain))
                 made = list(changes_of(value_at(data, path), plain, place))
                 data = with_value(data, path, plain)
             except ScenarioError as error:

@@ -41,15 +41,19 @@ _EXPECTED = {
 # What to show when the value of one of these keys has the wrong shape.
 _EXAMPLES = {
     "acts": "{vaginal: 80}",
+    "adherence": "{high: {share: 0.6, efficacy: 0.95}, low: {share: 0.4, efficacy: 0.3}}",
     "age_gap": "{mean: 2, sd: 4}",
     "age_at_infection": "[15, 24]",
     "ages": "[15, 64]",
     "becomes": "{layer: main, rate: 0.3}",
     "between": "[{sex: male}, {sex: female}]",
     "degree_shares": "[0.3, 0.6, 0.1]",
+    "disclosure": "{new_partners: 0.5, use: 0.9}",
     "groups": "[low, high] or {low: 0.9, high: rest}",
+    "indications": "[{layers: casual, unprotected: true}]",
     "layers": "{main: {type: lasting, ...}}",
     "linear": "{1985: 0.1, 1990: 0.3}",
+    "linkage": "{at_once: 0.8, rate: 0.5}",
     "mixing": "{race: 0.8}",
     "pairs": "{men: {among: {sex: male}}}",
     "partner_caps": "[{layers: [main, casual], most: 2}]",
@@ -57,8 +61,14 @@ _EXAMPLES = {
     "protection": "{use: 0.3, efficacy: 0.8}",
     "races": "[white, black] or {white: 0.8, black: rest}",
     "short": "{share: 0.4, duration: 0.2}",
+    "targets": "{from: 2025, diagnosed: {2030: 95%}, on_art: {2030: 95%}, suppressed: {2030: 95%}}",
+    "testing": "{rate: 0.3}",
     "traits": "{region: [north, south]}",
+    "treatment": "{start: 2, stop: 0.1}",
 }
+# Keys whose numbers are often written in another unit.
+_LOADS = {"set_point", "mean", "peak", "at", "full", "partial", "speeds_above", "set_point_over"}
+_YEARS = {"window", "rise", "fall", "years", "every", "within", "recovers_after", "half_life", "test_every"}
 
 
 def validated(data: dict[str, Any]) -> Spec:
@@ -132,15 +142,31 @@ def _advice(error: ErrorDetails, path: KeyPath) -> str:
         return f"A table is given as {{csv: {given}}}."
     if isinstance(given, str) and kind in ("float_type", "int_type") and re.fullmatch(r"[-+]?[.\d]+", given):
         return "Write a number with no quotation marks and no leading zero."
-    if kind == "less_than_equal" and error["ctx"]["le"] == 1 and 2 <= given <= 100:
-        return f"A percentage is written {given:g}%."
-    if kind == "less_than_equal" and error["ctx"]["le"] == 10 and given >= 20 and "viral_load" in path:
-        return f"A load is in log10 copies/mL: for {given:,g} copies, write {log10(given):.2f}."
+    if kind in ("less_than_equal", "greater_than_equal"):
+        return _advice_on_units(given, error["ctx"].get("le"), path)
+    if path[:1] == ("viral_load",) and given is True:
+        return "For the defaults, write {}."
     if path and path[-1] in _EXAMPLES and (kind.endswith("_type") or isinstance(given, list)):
         return f"For example, {path[-1]}: {_EXAMPLES[str(path[-1])]}."
-    if kind == "model_type" and error["ctx"]["class_name"].startswith("Override"):
+    if kind == "model_type" and error["ctx"]["class_name"].startswith(("Override", "StageLine")):
         return "A line is written {where: {sex: male}, value: 0.5}."
     return ""
+
+
+def _advice_on_units(given: float, most: float | None, path: KeyPath) -> str:
+    """Guess the unit of a number that is over the `most`, or else too low."""
+    names = [key for key in map(str, path) if key[:1].isalpha() and key not in ("value", "linear")]
+    key = names[-1] if names else ""
+    if most is None:
+        is_log = key == "half_at" and 2 <= given <= 10
+        return f"This is in copies/mL: for {given:g} log10, write {10**given:.0f}." * is_log
+    if key in _YEARS:
+        return "This is in years: 3 months are 0.25, and 3 weeks 0.06."
+    if most == 10 and key in _LOADS and given >= 20:
+        return f"A load is in log10 copies/mL: for {given:,.0f} copies, write {log10(given):.2f}."
+    if most == 1 and given > 100 and {"targets", "initial"} & set(names):
+        return "A number of people is written {count: ...}."
+    return f"A percentage is written {given:g}%." * (most == 1 and 2 <= given <= 100)
 
 
 def json_schema() -> dict[str, Any]:

@@ -7,7 +7,16 @@ from hivmix.agents.network import Network
 from hivmix.errors import InputWarning
 from hivmix.rulebook.scenario import Scenario, possible_cells, with_source_line
 from hivmix.rulebook.schedule import ParameterSchedule
-from hivmix.rulebook.warnings import conflicts, nodes, people, schedules, steps, unused
+from hivmix.rulebook.warnings import (
+    conflicts,
+    natural_history,
+    nodes,
+    people,
+    schedules,
+    steps,
+    treatment,
+    unused,
+)
 from hivmix.scenario.values import ScenarioError
 
 
@@ -21,6 +30,8 @@ def warn_of_pitfalls(scenario: Scenario, schedule: ParameterSchedule) -> None:
             *nodes.faults(scenario),
             *schedules.faults(schedule.spec),
             *unused.faults(schedule, possible),
+            *natural_history.faults(schedule, possible),
+            *treatment.faults(schedule.spec),
         ],
     )
 

@@ -1,6 +1,7 @@
 """Going through every value of a scenario that can affect a run."""
 
 from collections.abc import Iterator
+from operator import getitem
 from typing import Any
 
 from hivmix.files.yaml_files import KeyPath
@@ -21,3 +22,10 @@ def parts_of(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
     for key, child in children:
         if child and isinstance(child, Part | dict | list):
             yield from parts_of(child, (*path, key))
+
+
+def part_at(value: Any, path: KeyPath) -> Any:
+    """Return what is at the end of a path, or None if a section on the way is not there."""
+    for key in path:
+        value = getitem(value, key) if isinstance(value, dict | list) else getattr(value, str(key), None)
+    return value

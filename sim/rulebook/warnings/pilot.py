@@ -15,6 +15,7 @@ from hivmix.agents.parameters import TO_AIDS, TO_DEATH, Disease, LastingLayer, L
 from hivmix.agents.people import AIDS, UNDIAGNOSED
 from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.warnings.compartments import COUPLES, COURSE, LAYER, PEOPLE, Rates, project
+from hivmix.rulebook.warnings.infectiousness import ByLoad, by_load, by_prep, by_treatment
 from hivmix.scenario.layers import GraphLayer
 
 _MOST_YEARS = 60
@@ -109,7 +110,7 @@ class Pilot:
     def _read(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, tuple[float, ...]]:
         """Return the layers; by cell, their `takes`, their `gives` and `outside`; and the course."""
         course, mean_stage = self._course(parameters)
-        found = [self._layer(each, parameters.disease) for each in (*parameters.lasting, *parameters.one_off)]
+        found = [self._layer(each, parameters) for each in (*parameters.lasting, *parameters.one_off)]
         layers = np.array([record for record, _, _ in found], LAYER)
         layers["hazard"] *= mean_stage
         outside = np.zeros(len(self._people))
@@ -120,7 +121,10 @@ class Pilot:
             outside += weights * self._spec.steps_per_year
         return layers, np.array([*(each[1] for each in found), *(each[2] for each in found), outside]), course
 
-    def _layer(self, layer: Layer, disease: Disease) -> tuple[tuple[float, ...], np.ndarray, np.ndarray]:
+    def _layer(
+        self, layer: Layer, parameters: Parameters
+    ) -> tuple[tuple[float, ...], np.ndarray, np.ndarray]:
+        disease, prep = parameters.disease, parameters.prep
         per_year, mixing, acts = self._spec.steps_per_year, layer.mixing, layer.acts
         band = mixing.band_of[self._cells]
         by_direction = (acts.number[:, None] * acts.risk).sum(axis=2).mean(axis=0)
@@ -137,6 +141,8 @@ class Pilot:
             gives = np.isin(mixing.class_of[band], mixing.links["first"]).astype(float)
             takes = takes * np.isin(mixing.class_of[band], mixing.links["second"])
         factors = layer.mean_unprotected[self._cells] * disease.susceptibility[self._cells]
+        if prep and acts.route in prep.routes:
+            factors = factors * by_prep(prep)[prep.rules.type_of[self._cells]]
         hazard *= self._mean(factors * disease.infectiousness[self._with_hiv(disease)], takes)
         return (isinstance(layer, LastingLayer), hazard, dissolution, other_partners), takes, gives
 
@@ -193,6 +199,15 @@ class Pilot:
             mean_years(TO_AIDS, UNDIAGNOSED) + min(disease.aids, 1) * mean_years(TO_DEATH, AIDS), 1e-3
         )
         mean_stage = max(1 + (disease.late - 1) * disease.late_steps / per_year / years, 1e-3)
+        load, treated, left = ByLoad(), 0.0, 1.0
+        if care := parameters.care:
+            with_aids = min(mean_years(TO_DEATH, AIDS), years)
+            load = by_load(self._spec, care.course.viral_load, with_aids)
+            if self._spec.care:
+                types = care.course.type_of[self._with_hiv(disease)]
+                with_hiv = np.bincount(types, prevalence * self._people, len(care.course.rates))
+                treated, left = by_treatment(self._spec, care, with_hiv, years, self._years)
+            mean_stage *= max((load.chronic + (load.late - load.chronic) * with_aids / years) * left, 1e-3)
         entry = self._mean(parameters.births.chance[self._cells]) if parameters.births else 0.0
         if parameters.entry:
             entry += (parameters.entry.per_person + parameters.entry.fixed / self._book.agents) * (
@@ -203,9 +218,9 @@ class Pilot:
             entry * per_year,
             hazard(self._mean(parameters.deaths[self._cells])),
             hazard(self._mean(parameters.deaths[self._with_hiv(disease)], prevalence)),
-            1 / years,
+            (1 - treated) / years,
             acute_years,
-            max(disease.acute - 1, 0) * acute_years / mean_stage,
+            max(disease.acute * load.acute - load.chronic * left, 0) * acute_years / mean_stage,
         )
         return course, mean_stage
 

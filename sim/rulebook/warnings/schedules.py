@@ -26,6 +26,8 @@ def faults(spec: Spec) -> Iterator[ScenarioError]:
             if path[:2] == ("care", "targets") and spec.care and spec.care.targets:
                 begins = spec.care.targets.since or years[0]
                 reason = f"this begins after the run ends, in {spec.end}." * (begins >= spec.end + 1)
+            elif path[:2] == ("care", "initial"):  # it takes the figure for the start, as it says
+                continue
             table = path[:-2] if path[-1] in ("value", "times") else path
             if reason and table not in seen:
                 seen.add(table)

@@ -6,22 +6,23 @@ from typing import Any
 import numpy as np
 
 from hivmix.errors import suggest
+from hivmix.files.yaml_files import KeyPath
 from hivmix.rulebook.schedule import ParameterSchedule
-from hivmix.rulebook.warnings.parts import parts_of
+from hivmix.rulebook.warnings import continuum, natural_history
+from hivmix.rulebook.warnings.parts import part_at, parts_of
 from hivmix.scenario.couples import CoupleLine
 from hivmix.scenario.layers import GraphLayer, LastingLayer, Layer, OneOffLayer
 from hivmix.scenario.schema import Spec
-from hivmix.scenario.values import EVERYONE, Override, Part, ScenarioError
+from hivmix.scenario.stages import StageLine
+from hivmix.scenario.values import EVERYONE, STATUSES, Override, Part, ScenarioError
 
 
 def faults(schedule: ParameterSchedule, possible: np.ndarray) -> Iterator[ScenarioError]:
     """Give each, given the cells that anyone can ever be in."""
-    spec = schedule.spec
-    for path, reason in _idle_keys(schedule):
-        section: Any = spec
-        for key in path[:-1]:
-            section = section[key] if isinstance(section, dict) else getattr(section, key)
-        if _is_given(section, path[-1]):
+    spec, start = schedule.spec, schedule.start
+    in_courses = *natural_history.idle_keys(spec, start), *continuum.idle_keys(spec, start)
+    for path, reason in (*_idle_keys(schedule), *in_courses):
+        if _is_given(part_at(spec, path[:-1]), str(path[-1])):
             yield ScenarioError(f"this has no effect, because {reason}.", *path)
     yield from _unused_acts(spec)
     if not any(plan.to for plan in spec.interventions):  # those may bring people to any cell
@@ -29,7 +30,11 @@ def faults(schedule: ParameterSchedule, possible: np.ndarray) -> Iterator[Scenar
 
 
 def _is_given(section: Part | None, key: str) -> bool:
-    return section is not None and getattr(section, key) != type(section).model_fields[key].default
+    return (
+        section is not None
+        and key in section.model_fields_set
+        and getattr(section, key) != type(section).model_fields[key].default
+    )
 
 
 def _idle_keys(schedule: ParameterSchedule) -> Iterator[tuple[tuple[str, ...], str]]:
@@ -70,7 +75,7 @@ def _idle_keys(schedule: ParameterSchedule) -> Iterator[tuple[tuple[str, ...], s
 
 
 def _idle_in_layer(layer: Layer, spec: Spec) -> Iterator[tuple[tuple[str, ...], str]]:
-    if layer.protection and not (layer.protection.use or layer.protection.always):
+    if layer.protection and not continuum.is_protected(layer):
         yield ("protection", "efficacy"), "`use` is 0"
         yield ("protection", "never"), "`use` is 0"
     if layer.protection and not (layer.protection.always or layer.protection.never):
@@ -98,6 +103,19 @@ def _unused_acts(spec: Spec) -> Iterator[ScenarioError]:
             )
 
 
+def _only_for(path: KeyPath) -> tuple[dict[str, Any], str] | None:
+    """Return the only people for whom a table is ever read, and the words for them."""
+    if path[:2] in (("care", "treatment"), ("care", "linkage")) or path[2:3] == ("disclosure",):
+        return {"hiv": ("diagnosed", "aids")}, "who is diagnosed"
+    if path == ("care", "testing", "symptoms"):
+        return {"hiv": ("aids",)}, "with AIDS"
+    if path[:2] == ("care", "testing"):
+        return {"hiv": ("negative", "undiagnosed", "aids")}, "who is yet to be diagnosed"
+    if path[0] == "vertical_transmission":
+        return {"sex": ("female",)}, "who could be a mother"
+    return ({"hiv": STATUSES[1:]}, "with HIV") if path[0] in ("cd4", "care") else None
+
+
 def _selectors_of_nobody(schedule: ParameterSchedule, possible: np.ndarray) -> Iterator[ScenarioError]:
     def is_empty(where: Any, cells: np.ndarray) -> bool:
         return not any(cells[ages][:, strata].any() for ages, strata in map(schedule.strata.block, where))
@@ -106,19 +124,21 @@ def _selectors_of_nobody(schedule: ParameterSchedule, possible: np.ndarray) -> I
     for path, part in parts_of(schedule.spec):
         if not path or path[0] in ("interventions", "races", "groups", "traits"):
             continue
-        cells = at_start if path[0] == "initial_infections" else possible
-        if isinstance(part, list) and isinstance(part[0], Override):
+        cells, whom = at_start if path[0] == "initial_infections" else possible, "in the population"
+        if only := _only_for(path):
+            cells, whom = cells & schedule.strata.mask((only[0],)), only[1]
+        if isinstance(part, list) and isinstance(part[0], Override | StageLine):
             # A table may well have ages that nobody has, so those count only if every line is empty.
             lines = {index: line for index, line in enumerate(part) if line.value or line.times is not None}
             if lines and all(is_empty(line.where, cells) for line in lines.values()):
-                yield ScenarioError("no line of this matches anybody in the population.", *path)
+                yield ScenarioError(f"no line of this matches anybody {whom}.", *path)
                 continue
             for index, line in lines.items():
                 if not any("age" in each for each in line.where) and is_empty(line.where, cells):
-                    yield ScenarioError("this matches nobody in the population.", *path, index, "where")
+                    yield ScenarioError(f"this matches nobody {whom}.", *path, index, "where")
                     break
-        elif not isinstance(part, Override):
-            for key in ("where", "who", "by", "both", "either"):
+        elif not isinstance(part, Override | StageLine):
+            for key in ("where", "who", "by", "both", "either", "partner"):
                 if (where := getattr(part, key, None) or EVERYONE) != EVERYONE and is_empty(where, cells):
                     yield ScenarioError("this matches nobody in the population.", *path, key)
             if isinstance(part, CoupleLine) and any(is_empty(side, cells) for side in part.between or ()):
