@@ -87,7 +87,10 @@ class Treatment(Part):
 
     start: ByStage[Rate] = 0.0
     """The yearly hazard of starting, for those who are linked and eligible."""
-    eligible_below: Annotated[ByPerson[Amount] | None, BeforeValidator(_all_as_number)] = None
+    eligible_below: Annotated[
+        ByPerson[Amount] | None,
+        BeforeValidator(_all_as_number, json_schema_input_type=ByPerson[Amount | Literal["all"]] | None),
+    ] = None
     """Guidelines: the CD4 count below which people may start, or `all`, as in {1980: 0, 2004: 200, 2016:
     all}. By default, all may."""
     suppression: ByPerson[Probability] = 1.0

@@ -1,17 +1,17 @@
 """Rough means of what viral load, ART and PrEP do to risk, for the estimate of the step's bias."""
 
-from math import expm1
 from typing import NamedTuple
 
 import numpy as np
 
-from hivmix.agents.care_parameters import LOADS_PER_LOG10, Care, Prep, ViralLoad
+from hivmix.agents.care_parameters import LOADS_PER_LOG10, Care, Prep, Target, ViralLoad
 from hivmix.agents.courses import AWARE, ON_ART, SUPPRESSED, UNAWARE
 from hivmix.rulebook.natural_history import set_points_of
 from hivmix.scenario.schema import Spec
 
 _POINTS = (np.arange(20) + 0.5) / 20  # the middles of equal parts
 _TINY = 1e-9
+_YEARS_TO_SYMPTOMS = 8.0  # which bring people to care, or back to it
 
 
 class ByLoad(NamedTuple):
@@ -45,14 +45,23 @@ def by_load(spec: Spec, load: ViralLoad, years_with_aids: float) -> ByLoad:
     return ByLoad(chronic, acute, late)
 
 
-def by_treatment(
-    spec: Spec, care: Care, types: np.ndarray, untreated: float, years: float
-) -> tuple[float, float]:
-    """Return the share of those with HIV who are on ART, and the mean factor on their risk.
+class ByArt(NamedTuple):
+    """What ART does. Rates move people on to it, and targets hold a share there."""
 
-    `types` counts those with HIV. Without ART they last `untreated` years, and the run lasts `years`.
-    """
-    rates, per_year, art = care.course.rates, spec.steps_per_year, care.course.treatment
+    hazard: float = 0.0  # of being treated, for a year
+    years_to_suppress: float = 0.0
+    residual: float = 1.0  # the mean factor on risk from then on, in spells off ART too
+    held: float = 1.0  # the mean factor on risk that targets leave
+
+
+def by_art(spec: Spec, care: Care, types: np.ndarray) -> ByArt:
+    """Return what ART does, given how many of each type have HIV."""
+    rates, per_year, art, load = (
+        care.course.rates,
+        spec.steps_per_year,
+        care.course.treatment,
+        care.course.viral_load,
+    )
 
     def mean(table: np.ndarray) -> float:
         return float(np.average(table.mean(axis=1), weights=types + _TINY))
@@ -60,29 +69,34 @@ def by_treatment(
     def wait(per_step: np.ndarray) -> float:
         return 1 / (mean(per_step) * per_year + _TINY)
 
+    partial, full = art.infectiousness
+    if spec.viral_load:
+        partial, full = (min(_at(load, each) / _at(load, load.mean), 1) for each in art.load)
+    shares = _shares(care.targets, mean(rates["suppression"]))
+    if shares[ON_ART]:
+        return ByArt(held=1 - shares[ON_ART] * (1 - partial) - shares[SUPPRESSED] * (partial - full))
     regular = np.divide(1, rates["every"], out=np.zeros(rates.shape), where=rates["every"] > 0)
-    to_test = wait(rates["testing"] + 2 * regular)
-    to_start = (1 - mean(rates["linked_at_once"])) * wait(rates["linkage"]) + wait(rates["start"])
-    settling = years * (1 / (to_test + to_start) + 1 / untreated)
-    is_settled = bool(care.initial or spec.burn_in)
-    shares = {UNAWARE: 1.0, AWARE: (1 - mean(rates["never"])) * untreated / (untreated + to_test)}
-    held = {each.state: each for each in care.targets if each.of is not None}
-    retained = 1 - 1 / (1 + wait(rates["stop"]) / min(wait(rates["restart"]), untreated))
-    onward = {ON_ART: retained * untreated / (untreated + to_start), SUPPRESSED: mean(rates["suppression"])}
-    onward[ON_ART] *= 1 if is_settled else 1 + expm1(-settling) / settling
-    for state, before in ((AWARE, UNAWARE), (ON_ART, AWARE), (SUPPRESSED, ON_ART)):
-        shares.setdefault(state, shares[before] * onward.get(state, 1))
-        if target := held.get(state):
-            aim = float((target.value * target.progress).mean()) * shares[target.of or UNAWARE]
-            shares[state] = max(aim, shares[state] * target.at_least)
-    treated = max(shares[ON_ART], shares[SUPPRESSED])
-    load = care.course.viral_load
-    partial, full = (
-        (min(_at(load, each) / _at(load, load.mean), 1) for each in art.load)
-        if spec.viral_load
-        else art.infectiousness
+    years = (1 - shares[AWARE]) * min(wait(rates["testing"] + 2 * regular), _YEARS_TO_SYMPTOMS)
+    years += (1 - mean(rates["linked_at_once"])) * wait(rates["linkage"]) + wait(rates["start"])
+    retained = 1 - 1 / (1 + wait(rates["stop"]) / min(wait(rates["restart"]), _YEARS_TO_SYMPTOMS))
+    removed = (
+        (1 - mean(rates["never"])) * retained * (1 - partial + mean(rates["suppression"]) * (partial - full))
     )
-    return treated, 1 - treated + (treated - shares[SUPPRESSED]) * partial + shares[SUPPRESSED] * full
+    return ByArt(1 / (years + art.to_suppress / per_year / 2), art.to_suppress / per_year, 1 - removed)
+
+
+def on_art_at_first(care: Care) -> float:
+    """Return the share of the seed infections who start on ART."""
+    return _shares(care.initial, 1.0)[ON_ART]
+
+
+def _shares(targets: tuple[Target, ...], suppression: float) -> dict[int, float]:
+    """Return the shares of those with HIV that targets put in each state. Counts are passed over."""
+    shares = {UNAWARE: 1.0, AWARE: 0.0, ON_ART: 0.0}
+    for each in (each for each in targets if each.of is not None):
+        shares[each.state] = float((each.value * each.progress).mean()) * shares[each.of or UNAWARE]
+    shares.setdefault(SUPPRESSED, shares[ON_ART] * suppression)
+    return shares | {ON_ART: max(shares[ON_ART], shares[SUPPRESSED])}
 
 
 def by_prep(prep: Prep) -> np.ndarray:

@@ -15,7 +15,7 @@ from hivmix.agents.parameters import TO_AIDS, TO_DEATH, Disease, LastingLayer, L
 from hivmix.agents.people import AIDS, UNDIAGNOSED
 from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.warnings.compartments import COUPLES, COURSE, LAYER, PEOPLE, Rates, project
-from hivmix.rulebook.warnings.infectiousness import ByLoad, by_load, by_prep, by_treatment
+from hivmix.rulebook.warnings.infectiousness import ByArt, ByLoad, by_art, by_load, by_prep, on_art_at_first
 from hivmix.scenario.layers import GraphLayer
 
 _MOST_YEARS = 60
@@ -76,6 +76,9 @@ class Pilot:
             left = np.maximum(1 - (np.arange(steps_per_year) + half) / acute_steps, 0)
             couples["acute"] = share = self._book.start.years_infected[0] * left.mean()
             people["acute"] = share * people["infected"]
+        if (care := self._parameters[0].care) and self._rates.course["treatment"][0]:
+            couples["treated"] = share = on_art_at_first(care)
+            people["treated"] = share * people["infected"]
         project(self._rates, people, couples, steps_per_year, half, out)
         return out
 
@@ -199,15 +202,17 @@ class Pilot:
             mean_years(TO_AIDS, UNDIAGNOSED) + min(disease.aids, 1) * mean_years(TO_DEATH, AIDS), 1e-3
         )
         mean_stage = max(1 + (disease.late - 1) * disease.late_steps / per_year / years, 1e-3)
-        load, treated, left = ByLoad(), 0.0, 1.0
+        load, art = ByLoad(), ByArt()
         if care := parameters.care:
             with_aids = min(mean_years(TO_DEATH, AIDS), years)
             load = by_load(self._spec, care.course.viral_load, with_aids)
             if self._spec.care:
                 types = care.course.type_of[self._with_hiv(disease)]
                 with_hiv = np.bincount(types, prevalence * self._people, len(care.course.rates))
-                treated, left = by_treatment(self._spec, care, with_hiv, years, self._years)
-            mean_stage *= max((load.chronic + (load.late - load.chronic) * with_aids / years) * left, 1e-3)
+                art = by_art(self._spec, care, with_hiv)
+            mean_stage *= max(
+                (load.chronic + (load.late - load.chronic) * with_aids / years) * art.held, 1e-3
+            )
         entry = self._mean(parameters.births.chance[self._cells]) if parameters.births else 0.0
         if parameters.entry:
             entry += (parameters.entry.per_person + parameters.entry.fixed / self._book.agents) * (
@@ -218,9 +223,10 @@ class Pilot:
             entry * per_year,
             hazard(self._mean(parameters.deaths[self._cells])),
             hazard(self._mean(parameters.deaths[self._with_hiv(disease)], prevalence)),
-            (1 - treated) / years,
+            art.held / years,
             acute_years,
-            max(disease.acute * load.acute - load.chronic * left, 0) * acute_years / mean_stage,
+            max(disease.acute * load.acute - load.chronic, 0) * acute_years / mean_stage,
+            *art[:3],
         )
         return course, mean_stage
 

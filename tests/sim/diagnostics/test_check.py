@@ -220,3 +220,20 @@ def test_a_drawing_is_repeatable_and_shows_each_layer(mixed):
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["main", "close", "Male", "Female"]
     assert sum(len(line.get_xdata()) for line in figure.axes[0].lines[2:]) == 40
     assert to_svg(figure) == to_svg(draw_network(mixed.model, people=40))
+
+
+def test_contacts_with_several_acts_are_not_called_acts():
+    found = figures(check := checked(ONE_OFF | {"acts_per_contact": 2.5}))
+    assert found["contacts_per_person"] == pytest.approx([6] * 3)
+    assert found["acts_per_year"] == pytest.approx([150_000] * 3)
+    assert "acts_per_person" not in found
+    assert "One-off contacts a year" in to_svg(check.plot())
+
+
+def test_disclosure_is_met_and_takes_away_acts():
+    men_know = {"prevalence": [{"where": {"sex": "male", "hiv": "diagnosed"}, "value": 1}]}
+    layer = LASTING | {"degree": 2, "disclosure": {"new_partners": 0.6, "acts": 0.5}}
+    found = figures(checked(layer, initial_infections=men_know, transmission={"per_act": {"sex": 0}}))
+    error = sqrt(0.6 * 0.4 / 20_000)
+    assert found["share_disclosed"] == pytest.approx([0.6] * 3, abs=4 * error)
+    assert found["acts_per_year"] == pytest.approx([20_000 * 50 * 0.7] * 3, rel=4 * error)

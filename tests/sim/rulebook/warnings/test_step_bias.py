@@ -96,3 +96,32 @@ def test_a_network_check_allows_for_the_correction():
     check = check_network("simple", year=2005, agents=100_000, set=settings)
     row = check.diagnostics.set_index("statistic")["realised"]
     assert_near(row["duration"], 2, 2 / row["break_ups"] ** 0.5)
+
+
+STEEP = {"set_point": 4.5, "infectiousness": {"per_log10": 2.45}, "acute": {"times": 6}}
+TEST_AND_TREAT = {"testing": {"rate": 1}, "treatment": {"start": 4}}
+
+
+@pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
+@pytest.mark.parametrize("keys", [{"viral_load": STEEP}, {"care": TEST_AND_TREAT}], ids=["acute rise", "ART"])
+def test_the_warning_has_the_bias_that_viral_load_or_treatment_brings(keys):
+    """It is a rough estimate: within a third of the bias, and 4 standard errors of that."""
+    given = {"extends": "simple", "end": 2008, "agents": 200_000, **keys}
+    yearly, fine = (
+        hivmix.run(given, set=step, threads=1).by_replicate("new_infections").cumsum().iloc[1:, 0] / 5
+        for step in ({"steps_per_year": 1}, {"steps_per_year": 12, "half_step_correction": True})
+    )
+    year = (yearly / fine).idxmax()
+    bias, error = yearly[year] / fine[year] - 1, (1 / yearly[year] + 1 / fine[year]) ** 0.5
+    said = int(re.search(r"too high, by roughly (\d+)%", warning(given, steps_per_year=1))[1]) / 100
+    assert abs(said - bias) < bias / 3 + 4 * error
+    assert warning(given) == ""
+
+
+@pytest.mark.parametrize(
+    "keys", [{"viral_load": STEEP}, {"transmission.acute": {"years": 0.25, "times": 21}}]
+)
+def test_a_strong_acute_stage_in_partnerships_is_no_cause_for_alarm_at_monthly_steps(keys):
+    """A partner can be infected only once, at any step. Agents' bias here is 3% or less."""
+    brief = {"layers.main": {"duration": 1, "max_partners": 3}, "initial_infections.prevalence": 0.02}
+    assert warning("simple", end=2008, **brief, **keys) == ""
