@@ -80,8 +80,7 @@ def _aids_is_diagnosed(spec: Spec, moment: ParametersAt) -> bool:
         return not spec.care
     if not (targets := spec.care.targets) or not targets.diagnosed:
         return True
-    first = min(min(years, default=0) for name, years in targets.first_years() if name == "diagnosed")
-    return not moment.is_after(first if targets.since is None else targets.since)
+    return not moment.is_after(targets.years_of("diagnosed")[0])
 
 
 def disease_of(spec: Spec, programmes: Sequence[Effects], moment: ParametersAt) -> Disease:

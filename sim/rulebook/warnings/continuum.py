@@ -92,6 +92,8 @@ def _in_cascade(care: Care, spec: Spec, start: Start) -> Idle:
         yield ("initial",), "nobody has HIV at the start"
     elif care.initial:
         there = {"living_with_hiv", None, *["diagnosed"] * _starts_diagnosed(start)}
+        if targets := care.targets:  # those in force fill in what it leaves out
+            there |= {name for name in targets.given if targets.years_of(name)[0] < spec.start + 1}
         for name in care.initial.given:
             if (base := care.initial.base_of(name)) in there:
                 there |= {"diagnosed", name, *["on_art"] * (name == "suppressed")}
@@ -101,7 +103,7 @@ def _in_cascade(care: Care, spec: Spec, start: Start) -> Idle:
                     f"it is a share of `{base}`, and nobody is that at the start. Give that too",
                 )
     for name in care.targets.given if care.targets else ():
-        base = care.targets and care.targets.base_of(name)
+        base = care.targets.base_of(name) if care.targets else None
         if base in ("diagnosed", "on_art") and not _diagnoses(spec, start):
             yield ("targets", name), _NO_DIAGNOSES
         elif base == "on_art" and not _has_art_besides_suppression(care, spec):

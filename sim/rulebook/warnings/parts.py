@@ -1,7 +1,6 @@
 """Going through every value of a scenario that can affect a run."""
 
 from collections.abc import Iterator
-from operator import getitem
 from typing import Any
 
 from hivmix.files.yaml_files import KeyPath
@@ -27,5 +26,5 @@ def parts_of(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
 def part_at(value: Any, path: KeyPath) -> Any:
     """Return what is at the end of a path, or None if a section on the way is not there."""
     for key in path:
-        value = getitem(value, key) if isinstance(value, dict | list) else getattr(value, str(key), None)
+        value = getattr(value, str(key), None) if value is None or isinstance(value, Part) else value[key]
     return value
