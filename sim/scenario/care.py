@@ -138,12 +138,6 @@ class Target(Part):
         for index, line in enumerate(self.lines):
             if line.times is not None:
                 raise ScenarioError("a target is a `value`.", self.key, index, "times")
-            statuses = [each["hiv"] for each in line.where if "hiv" in each]
-            if any(("diagnosed" in each) != ("undiagnosed" in each) for each in statuses):
-                message = (
-                    "a diagnosis would change whom this line is for. To say of whom it is a share, use `of`."
-                )
-                raise ScenarioError(message, self.key, index, "where", "hiv")
         if self.count is not None and 0 < max(max(values_in(line.value)) for line in self.lines) < 1:
             raise ScenarioError("this is a number of people. For a share, write `share`.", "count")
         return self
@@ -212,6 +206,12 @@ class Cascade(Part):
             if target.of and CASCADE.index(target.of) >= CASCADE.index(name):
                 earlier = " or ".join(CASCADE[: CASCADE.index(name)])
                 raise ScenarioError(f"this can be a share only of {earlier}.", name, "of")
+            counts_unaware = name == "diagnosed" or target.of == "living_with_hiv"
+            for index, line in enumerate(target.lines if counts_unaware else []):
+                statuses = [each["hiv"] for each in line.where if "hiv" in each]
+                if any(("diagnosed" in each) != ("undiagnosed" in each) for each in statuses):
+                    message = "a diagnosis would change whom this line is for."
+                    raise ScenarioError(message, *self.path_of(name, index), "where", "hiv")
         return self
 
 

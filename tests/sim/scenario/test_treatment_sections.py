@@ -60,7 +60,7 @@ REFUSED = [
     ("care: {targets: {diagnosed: 95}}", "A percentage is written 95%."),
     ("care: {targets: {on_art: {2001: 5000}}}", "A number of people is written {count: ...}."),
     ("care: {targets: {diagnosed: {count: []}}}", "give a number, or at least one line."),
-    ("care: {targets: {on_art: [{where: {hiv: diagnosed}, value: 0.5}]}}", "care.targets.on_art.0.where.hiv: a diagnosis would change"),
+    ("care: {targets: {diagnosed: [{where: {hiv: undiagnosed}, value: 0.5}]}}", "care.targets.diagnosed.0.where.hiv: a diagnosis would change"),
     ("care: {targets: 95-95-95}", "For example, targets: {from:"),
     ("care: {initial: {diagnosed: {2002: 0.5}}}", "this is for the end of 2000, not 2002."),
     ("care: {testing: {window: 21}}", "care.testing.window: expected at most 1, not 21. This is in years"),
