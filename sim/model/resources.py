@@ -88,10 +88,8 @@ def _memory_needed(schedule: ParameterSchedule) -> tuple[float, float]:
     spec, first, everyone = schedule.spec, schedule.at(0), schedule.start.people.sum()
     per_case = CASE.itemsize + INFECTION.itemsize + COURSE.itemsize * bool(first.care)
     per_agent = _BYTES_PER_SLOT + per_case * schedule.start.infected.sum() / everyone
-    if spec.prep:
-        per_agent += (
-            sum(each.itemsize for each in no_records()) + SLOT.itemsize
-        )  # a record, and a place in the line to start
+    if spec.prep:  # a record, and a place in the line to start
+        per_agent += sum(each.itemsize for each in no_records()) + SLOT.itemsize
     for layer in first.lasting:
         wanted = layer.mixing.by_cell(layer.mixing.wanted)
         degree = (

@@ -97,4 +97,4 @@ def test_the_memory_estimate_allows_for_courses_and_prep():
         return resources._memory_needed(ParameterSchedule(spec_of(town.scenario)))[1], town._simulation.engine
 
     (plain, _), (whole, engine) = per_agent(), per_agent(prep={"coverage": 0.5, "efficacy": 0.9})
-    assert whole - plain >= engine.people.courses.itemsize / 2 + engine.prep.itemsize
+    assert whole - plain >= engine.people.courses.itemsize / 2 + sum(each.itemsize for each in engine.prep)

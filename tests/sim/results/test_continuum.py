@@ -53,6 +53,7 @@ def test_the_tables_agree(results):
     "keys",
     [
         {"awareness": {2000: 0.2, 2005: 0.7}},
+        {"care": {"testing": {"rate": 0.3}, "treatment": {"start": 1, "stop": 0.5}}},
         {"interventions": [{"type": "testing", "start": 2002, "coverage": 0.5}]},
     ],
 )
