@@ -1,6 +1,6 @@
 """Putting together the tables of viral load, CD4 stages, care and PrEP, at one moment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from hivmix.agents import care_parameters as engine
 from hivmix.rulebook import natural_history
 from hivmix.rulebook.cascade import check_cascade
+from hivmix.rulebook.effects import Effects
 from hivmix.rulebook.moment import Cache, ParametersAt
 from hivmix.rulebook.person_types import Path, PersonTypes
 from hivmix.rulebook.prep import entry_age_of, offered_to, prep_of
@@ -101,7 +102,9 @@ def _rates(sections: _Sections, cache: Cache, moment: ParametersAt) -> tuple[np.
     return rates, eligible
 
 
-def care_of(spec: Spec, scale: float, cache: Cache, moment: ParametersAt) -> engine.Care:
+def care_of(
+    spec: Spec, scale: float, programmes: Sequence[Effects], cache: Cache, moment: ParametersAt
+) -> engine.Care:
     """Return the rules in force. Each part is made again only when it changes."""
     sections = cache.fresh("care sections", moment, partial(_sections, spec))
     types, care = sections.types, sections.care
@@ -124,7 +127,12 @@ def care_of(spec: Spec, scale: float, cache: Cache, moment: ParametersAt) -> eng
 
     def prep(now: ParametersAt) -> engine.Prep | None:
         testing, _ = cache.fresh("care rates", now, partial(_rates, sections, cache))
-        return prep_of(spec.prep, types, sections.offered_prep, testing, spec, now) if spec.prep else None
+        is_provided = any(each.provides == "prep" for each in programmes)
+        return (
+            prep_of(spec.prep, types, sections.offered_prep, testing, spec, is_provided, now)
+            if spec.prep
+            else None
+        )
 
     course = engine.Course(
         type_of=types.type_of,

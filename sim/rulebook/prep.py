@@ -90,15 +90,21 @@ def prep_of(
     offered: np.ndarray,
     testing: np.ndarray,
     spec: Spec,
+    is_provided: bool,
     moment: ParametersAt,
 ) -> engine.Prep:
-    """Return PrEP's rules, given the types that it is `offered` to and their rates of `testing`."""
+    """Return PrEP's rules, given the types that it is `offered` to and their rates of `testing`.
+
+    A programme by which it `is_provided` may have users before it is open to others.
+    """
     per_year, long_acting = spec.steps_per_year, given.long_acting
     is_open = given.start is None or moment.is_after(given.start)
+    is_used = is_open or is_provided or any(plan.type == "prep" for plan in spec.interventions)
 
     def by_type(value: object, *path: str, default: float = 0.0, most: float = 1000) -> np.ndarray:
         """Return zeros until PrEP is offered, so that variants of it share their history."""
-        return types.table(value, moment, ("prep", *path), default, most)[:, 0] * is_open
+        is_needed = is_used if path[0] == "long_acting" else is_open
+        return types.table(value, moment, ("prep", *path), default, most)[:, 0] * is_needed
 
     rates = np.zeros(types.size, engine.PREP_RATES)
     alike = np.array([types.picked(line.where) for line in lines_in(given.coverage)]).reshape(-1, types.size)
@@ -136,7 +142,6 @@ def prep_of(
     memory = (
         given.within + max((line.partner_untested for line in given.indications), default=0) + 1 / per_year
     )
-    is_used = is_open or bool(spec.interventions)
     return engine.Prep(
         rules=rules,
         coverage=coverage,

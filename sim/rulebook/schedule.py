@@ -102,7 +102,9 @@ class ParameterSchedule:
             return self._made.fresh(name, moment, partial(make, *arguments))
 
         disease = part("disease", disease_of, spec, self.programmes)
-        care = part("care", care_of, spec, self.scale, self._made) if spec.has_courses else None
+        care = (
+            part("care", care_of, spec, self.scale, self.programmes, self._made) if spec.has_courses else None
+        )
         tables = LayerTables(spec, self.programmes, self.start, self._made)
         layers = tables.layers(disease, care.most_infectious if care else 1.0, moment)
         lasting = tuple(layer for layer in layers if isinstance(layer, LastingLayer))

@@ -24,3 +24,15 @@ def test_a_programme_of_your_own_cannot_add_a_second_account_of_its_drugs():
         run.programme("clinic", hivmix.Effects(provides="art", progression=0.2))
     with pytest.warns(hivmix.InputWarning, match="no `prep`, so the drugs do nothing"):
         run.programme("pills", hivmix.Effects(provides="prep"))
+
+
+@pytest.mark.filterwarnings("ignore:.*prep.start")
+@pytest.mark.parametrize("drugs", [{"efficacy": 1}, {"long_acting": {"efficacy": 1, "every": 0.5}}])
+@pytest.mark.parametrize("is_own", [False, True])
+def test_a_programmes_prep_protects_before_the_section_is_open(drugs, is_own):
+    prep, plans = {"start": 2010, "coverage": 0.1, **drugs}, [] if is_own else [{"type": "prep"}]
+    run = model(end=2001, outside={"all": {"rate": 1}}, prep=prep, interventions=plans)
+    if is_own:
+        run.programme("pills", hivmix.Effects(provides="prep")).enrol(run.population.ids())
+    totals = run.run().results().counts.sum(numeric_only=True)
+    assert (totals["new_infections"], totals["person_years_on_prep"]) == (0, 1000)
