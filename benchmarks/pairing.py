@@ -50,7 +50,7 @@ def coverage(agents: int = 20_000, replicates: int = 1000) -> None:
     _print_coverage(found, agents, replicates)
 
 
-def economics(agents: int = 10_000, replicates: int = 1000) -> None:
+def economics(agents: int = 10_000, replicates: int = 500) -> None:
     """Print the same for PrEP's number needed to treat, costs and DALYs, at made-up prices and weights."""
     weights = {"untreated_hiv": 0.2, "untreated_aids": 0.6, "on_art": 0.1}
     prices = {"discount": 0.03, "costs": {"prep_year": 100, "untreated_hiv_year": 200}, "disability": weights}
