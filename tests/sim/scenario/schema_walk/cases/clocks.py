@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 from key_cases import A, B, Case, aids_cases, aids_deaths, becomes, people, rises, total, town, under
 
-LOAD = 10**4.5
+LOAD = 10_000
 # By each of these, half reach AIDS within half a year.
 CLOCKS = {
     "WeibullClock": {"type": "weibull", "median": 0.5, "shape": 1},
@@ -21,7 +21,7 @@ CLOCKS = {
 
 
 def infected(*clocks):
-    load = {"viral_load": {"set_point": 4.5}} if any(each["type"] == "set-point" for each in clocks) else {}
+    load = {"viral_load": {"set_point": 4}} if any(each["type"] == "set-point" for each in clocks) else {}
     return town(steps_per_year=1, outside={"all": {"count": 20_000}}, clocks={"aids": list(clocks)}, **load)
 
 

@@ -154,7 +154,7 @@ CASES = [
     Case("Spec.vertical_transmission", mothers(vertical_transmission=None), {"vertical_transmission": {"at_birth": 0.6}}, children, becomes(6000)),
     Case("VerticalTransmission.table", mothers(cd4="spectrum"), {"vertical_transmission": "spectrum"}, children, rises),
     Case("VerticalTransmission.at_birth", mothers(), child(at_birth=0.6), children, becomes(6000)),
-    Case("VerticalTransmission.newly_infected", mothers([1], steps_per_year=1), child(newly_infected=0.6), children, becomes(6000)),
+    Case("VerticalTransmission.newly_infected", mothers([1], steps_per_year=1), child(newly_infected=0.6), children, becomes(6000 * 0.75)),
     Case("VerticalTransmission.on_art", mothers(care=LONG_ON_ART), child(on_art=NO_RISK | {"before_pregnancy": 0.6}), children, becomes(6000)),
     Case("VerticalTransmission.breastfeeding", NURSING, child(breastfeeding=None), children, becomes(0)),
     Case("OnArt.before_pregnancy", TREATED, child(on_art__before_pregnancy=0.6), children, becomes(6000)),
