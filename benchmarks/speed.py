@@ -44,8 +44,9 @@ class Ratio(NamedTuple):
 def ours(scenario: str, agents: int | str, threads: int = 2, repeats: int = 1) -> Job:
     """Return a job for hivmix."""
     options = ["--threads", threads, "--repeats", repeats]
+    path = HERE / f"{scenario}.yaml"
     name = f"{scenario}, {agents}, {threads} thread{'s' * (threads > 1)}"
-    return name, [sys.executable, HERE / "measure.py", scenario, agents, *options]
+    return name, [sys.executable, HERE / "measure.py", path if path.exists() else scenario, agents, *options]
 
 
 def theirs(python: str, peer: str, agents: int) -> Job:
@@ -130,7 +131,9 @@ def main() -> None:
     parser.add_argument("--peers", required=True, help="a Python that has starsim and stisim")
     parser.add_argument("--full-size", action="store_true", help="also simulate 177 million people")
     options = parser.parse_args()
-    starsim, stisim = (theirs(options.peers, peer, MILLION) for peer in ("starsim", "stisim"))
+    starsim, stisim, with_art = (
+        theirs(options.peers, peer, MILLION) for peer in ("starsim", "stisim", "stisim-art")
+    )
     print(f"{'':<36}{'M steps/s':>10}{'seconds':>10}{'bytes':>8}{'degree':>8}{'turnover':>10}{'cores':>8}")
 
     small, other = measured(ours("simple", 10_000, 1, repeats=21), theirs(options.peers, "starsim", 10_000))
@@ -139,6 +142,7 @@ def main() -> None:
         Ratio("simple against starsim, 10000, with set-up", lead, least=30),
         *ratios_of("simple", starsim, times=30, most_bytes=40, full_size=False),
         *ratios_of("us", stisim, times=50, most_bytes=60, full_size=options.full_size),
+        *ratios_of("treatment-era", with_art, times=50, most_bytes=100, full_size=False),
     ]
     if options.full_size:
         (whole,) = measured(ours("plumley-middle", "all"), rounds=1)

@@ -43,7 +43,19 @@ def stisim_job(**settings: Any) -> ss.Sim:
     return stisim.Sim(diseases="hiv", **settings)
 
 
-JOBS: dict[str, Callable[..., ss.Sim]] = {"starsim": starsim_job, "stisim": stisim_job}
+def stisim_with_art(**settings: Any) -> ss.Sim:
+    """Return the same with STIsim's testing and ART."""
+    import stisim
+
+    care = [stisim.HIVTest(test_prob_data=0.2), stisim.ART(coverage=0.7)]
+    return stisim_job(interventions=care, **settings)
+
+
+JOBS: dict[str, Callable[..., ss.Sim]] = {
+    "starsim": starsim_job,
+    "stisim": stisim_job,
+    "stisim-art": stisim_with_art,
+}
 
 
 class Census(ss.Analyzer):
@@ -96,7 +108,7 @@ def measure(peer: str, agents: int, seed: int) -> dict[str, Any]:
     person_years = census.agent_steps / STEPS_PER_YEAR
     return {
         "peer": peer,
-        "version": version(peer),
+        "version": version(peer.partition("-")[0]),
         "agents": agents,
         "steps": census.steps,
         "agent_steps": census.agent_steps,

@@ -22,7 +22,7 @@ _INTRODUCTION = """\
 Every key of a scenario file. [Writing a scenario](scenarios.md) explains `extends`, and the kinds of value:
 [selectors](scenarios.md#selectors), [schedules](scenarios.md#schedules),
 [numbers by person](scenarios.md#numbers-by-person) and [by couple](scenarios.md#numbers-by-couple).
-Either may also be a schedule. [Numbers by stage](treatment.md#numbers-by-stage) also go by CD4 count.
+Either may also be a schedule. [Numbers by stage](natural-history.md#numbers-by-stage) also go by CD4 count.
 
 This page is made from the schema by `python -m hivmix.scenario.reference docs/scenario-reference.md`.
 """
