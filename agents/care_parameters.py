@@ -117,6 +117,7 @@ class Indications(NamedTuple):
 
     lines: np.ndarray  # INDICATION records
     fits: np.ndarray  # [line, the person and then their partner, type]
+    cells: np.ndarray  # the same by cell
 
 
 class PrepRules(NamedTuple):

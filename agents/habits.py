@@ -20,12 +20,8 @@ _DISCLOSURE = -1  # the counter that gives a further key
 
 
 @inline
-def has_told(
-    people: People, disease: Disease, habits: Habits, teller: int, other: int, began: int, key: int
-) -> bool:
-    """Tell whether one partner has disclosed HIV: on being diagnosed, or when they met if that was later."""
-    if not (habits.discloses and knows(people, disease, teller)):
-        return False
+def tells(people: People, habits: Habits, teller: int, other: int, began: int, key: int) -> bool:
+    """Tell whether a diagnosed person has disclosed: on diagnosis, or on meeting if that was later."""
     new, current = habits.tells_new[cell_of(people, teller)], habits.tells_current[cell_of(people, teller)]
     draw = uniform(bits(bits(key, _DISCLOSURE), id_of(people, teller)), id_of(people, other))
     if (draw < new) == (draw < current):  # which spares a visit to the course
@@ -79,8 +75,10 @@ def _conduct_of_all(
 ) -> None:
     for index in range(len(couples)):
         a, b, start = wide(couples[index, 0]), wide(couples[index, 1]), wide(began[index])
-        is_told = has_told(people, disease, habits, a, b, start, key)
-        is_told |= has_told(people, disease, habits, b, a, start, key)
+        is_told = habits.discloses and (
+            (knows(people, disease, a) and tells(people, habits, a, b, start, key))
+            or (knows(people, disease, b) and tells(people, habits, b, a, start, key))
+        )
         out[0, index], out[1, index] = conduct(people, habits, prep, a, b, is_told, key)
 
 

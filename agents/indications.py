@@ -10,7 +10,6 @@ import numpy as np
 
 from hivmix.agents.care_parameters import Indications, Prep
 from hivmix.agents.compiling import (
-    LOOK_AHEAD,
     SHORTLIST,
     WORD,
     flag_list,
@@ -24,15 +23,27 @@ from hivmix.agents.compiling import (
     wide,
 )
 from hivmix.agents.contacts import contact_rates
-from hivmix.agents.habits import conduct, dilution_of, has_told, own_use
+from hivmix.agents.courses import UNAWARE
+from hivmix.agents.habits import conduct, dilution_of, own_use, tells
 from hivmix.agents.mixing import band_and_age
 from hivmix.agents.natural_history import type_of
 from hivmix.agents.network import Network
-from hivmix.agents.parameters import Acts, Disease, Habits, Mixing
-from hivmix.agents.partnerships import A_HAS_HIV, B_HAS_HIV, Partnerships
-from hivmix.agents.people import STRATUM, USED, VACANT, People, cell_of, id_of, is_set, list_flagged, set_bit
+from hivmix.agents.parameters import Acts, Habits, Mixing
+from hivmix.agents.partnerships import Partnerships
+from hivmix.agents.people import (
+    STRATUM,
+    USED,
+    VACANT,
+    WITH_HIV,
+    People,
+    cell_of,
+    id_of,
+    is_set,
+    list_flagged,
+    set_bit,
+)
 from hivmix.agents.prep_records import USER, PrepRecords
-from hivmix.agents.rng import pair_counter, uniform
+from hivmix.agents.rng import HALF_WORD, pair_counter, uniform
 from hivmix.agents.state import State
 
 
@@ -43,94 +54,109 @@ def _happens(expected: float, draw: float) -> bool:
 
 
 @kernel
-def _mark_types(people: People, types: np.ndarray, fits: np.ndarray, words: np.ndarray) -> None:
-    """Set a bit for each slot whose type fits. Partners visit these at random, and bits stay in the cache."""
+def _mark_cells(people: People, fits: np.ndarray, words: np.ndarray) -> None:
+    """Set a bit for each slot whose cell fits. Partners visit these at random, and bits stay in the cache."""
     flags = flag_list()
     for first in range(0, people.sizes[USED], SHORTLIST):
         length = min(SHORTLIST, people.sizes[USED] - first)
         for offset in range(length):
             age, stratum = cell_of(people, first + offset)
-            flags[offset] = stratum != VACANT and fits[types[age, stratum]]
+            flags[offset] = fits[
+                age, min(stratum, unsigned(fits.shape[1] - 1))
+            ]  # the vacant have no partners
         for offset in range(0, length, WORD):
             words[(first + offset) // WORD] = packed(flags, offset)
 
 
+@kernel
+def _mark_aware(people: People, words: np.ndarray) -> None:
+    for index in range(people.sizes[WITH_HIV]):
+        set_bit(words, people.cases[index].slot, people.courses[index].care != UNAWARE)
+
+
 @inline
-def _list_ends(
-    ties: Partnerships, fits: np.ndarray, needs_hiv: bool, first: int, stop: int, out: np.ndarray
-) -> int:
-    """List, as 2 x index + side, the uninfected ends whose own bit and whose partner's are set in `fits`."""
-    flags, own, partner = flag_list(), fits[0], fits[1]
-    for index in range(unsigned(first), unsigned(stop)):
-        a, b, place = ties.members[index, 0], ties.members[index, 1], unsigned(2 * (wide(index) - first))
-        has_a, has_b = ties.marks[index] & A_HAS_HIV != 0, ties.marks[index] & B_HAS_HIV != 0
-        flags[place] = is_set(own, a) & is_set(partner, b) & (not has_a) & (has_b | (not needs_hiv))
-        flags[place + unsigned(1)] = (
-            is_set(own, b) & is_set(partner, a) & (not has_b) & (has_a | (not needs_hiv))
+def _list_couples(couples: np.ndarray, fits: np.ndarray, side: int, first: int, out: np.ndarray) -> int:
+    """List a block's couples in which the person on one side, and then the other, have their bits in `fits`.
+
+    `couples` holds each one's two slots in a word, so that the processor can test many at once.
+    """
+    flags, length, own_fits, partner_fits = (
+        flag_list(),
+        min(SHORTLIST, len(couples) - first),
+        fits[0],
+        fits[1],
+    )
+    for offset in range(length):
+        couple = couples[unsigned(first + offset)]
+        flags[offset] = is_set(own_fits, _slot_on(couple, side)) & is_set(
+            partner_fits, _slot_on(couple, 1 - side)
         )
-    return list_flagged(flags, 2 * (stop - first), 2 * first, out, 0)
+    return list_flagged(flags, length, first, out, 0)
 
 
 @inline
-def _couple_at(ties: Partnerships, end: int) -> tuple[int, int]:
-    """Return the person at one end of a partnership, and their partner."""
-    index, side = unsigned(end >> 1), end & 1
-    return wide(ties.members[index, unsigned(side)]), wide(ties.members[index, unsigned(1 - side)])
+def _slot_on(couple: int, side: int) -> int:
+    return (couple >> (HALF_WORD * side)) & ((1 << HALF_WORD) - 1)
 
 
 @kernel
 def _in_partnerships(
     people: People,
-    disease: Disease,
     habits: Habits,
+    may_tell: np.ndarray,
     ties: Partnerships,
+    couples: np.ndarray,
     by_pair: np.ndarray,
     weights: np.ndarray,
     records: PrepRecords,
-    size: int,
     now: int,
     key: int,
     habits_key: int,
     asked: np.record,
     fits: np.ndarray,
     surely: float,
+    side: int,
     noted: np.ndarray,
 ) -> None:
-    """Set a bit in `noted` for each uninfected partner who had an act that counts for one line.
+    """Set a bit in `noted` for each person on one side who had an act that counts for a line.
 
-    A draw below `surely` settles it. Only the other couples need a closer look.
+    A draw below `surely` means that there was such an act, whatever the couple's habits.
     """
-    ends, doubtful = shortlist(), shortlist()
-    for first in range(0, size, SHORTLIST // 2):
+    listed, is_plain = shortlist(), not asked.disclosed and asked.untested == 0
+    for first in range(0, len(couples), SHORTLIST):
         found = 0
-        for end in ends[
-            : _list_ends(ties, fits, asked.disclosed, first, min(first + SHORTLIST // 2, size), ends)
-        ]:
-            own, partner = _couple_at(ties, wide(end))
-            if uniform(key, pair_counter(own, partner)) < surely:
+        for index in listed[: _list_couples(couples, fits, side, first, listed)]:
+            own, partner = _slot_on(couples[index], side), _slot_on(couples[index], 1 - side)
+            is_sure = uniform(key, pair_counter(own, partner)) < surely
+            if is_plain and is_sure:
                 set_bit(noted, own, 1)
-            else:
-                doubtful[found] = end
-                found += 1
-        for position in range(found):
-            soon = wide(doubtful[min(position + LOOK_AHEAD, found - 1)])
-            prefetch(ties.details, soon >> 1)
-            for slot in _couple_at(ties, soon):
-                prefetch(people.rows, slot)
+                continue
+            listed[found] = index
+            found += 1
+            prefetch(ties.details, index)
+            for slot in (own, partner):
+                prefetch(people.rows, partner if is_sure else slot)
                 prefetch(people.generation, slot)
-                prefetch(records.state, slot)
-                prefetch(records.tested, slot * (asked.untested > 0))
-
-            index, (own, partner) = doubtful[position] >> 1, _couple_at(ties, wide(doubtful[position]))
-            is_told = has_told(
-                people, disease, habits, partner, own, wide(ties.details[index].start), habits_key
+                prefetch(records.state, 0 if is_sure else slot)
+            prefetch(people.case_of, partner * is_set(may_tell, partner))
+            prefetch(records.tested, partner * (asked.untested > 0))
+        for index in listed[:found]:
+            own, partner = _slot_on(couples[index], side), _slot_on(couples[index], 1 - side)
+            if asked.untested > 0 and now - wide(records.tested[partner]) < asked.untested:
+                continue
+            began = wide(ties.details[index].start)
+            is_told = is_set(may_tell, partner) == 1 and tells(
+                people, habits, partner, own, began, habits_key
             )
-            is_untested = asked.untested == 0 or now - wide(records.tested[partner]) >= asked.untested
-            if is_untested and (is_told or not asked.disclosed):
+            if asked.disclosed and not is_told:
+                continue
+            draw = uniform(key, pair_counter(own, partner))
+            if draw >= surely:
                 acts, use = conduct(people, habits, records, own, partner, is_told, habits_key)
                 acts *= by_pair[ties.details[index].pair] * (weights[index] if len(weights) else 1.0)
-                if _happens(acts * (1 - use * asked.unprotected), uniform(key, pair_counter(own, partner))):
-                    set_bit(noted, own, 1)
+                if not _happens(acts * (1 - use * asked.unprotected), draw):
+                    continue
+            set_bit(noted, own, 1)
 
 
 @kernel
@@ -144,9 +170,8 @@ def _stamp(noted: np.ndarray, ticks: np.ndarray, now: int) -> None:
 def _least_chances(given: Indications, habits: Habits, fewest_acts: float) -> np.ndarray:
     """Return, by line, the lowest chance that any couple has of an act that counts."""
     most_use = 1.0 if habits.kinds[:, 0].any() else max(habits.kinds[:, 2].max(), habits.use_once_told)
-    acts, lines = fewest_acts * habits.acts_once_told * min(habits.acts_on_prep, 1), given.lines
-    is_plain = ~lines["disclosed"] & (lines["untested"] == 0)
-    return np.asarray(-np.expm1(-acts * (1 - most_use * lines["unprotected"])) * is_plain)
+    acts = fewest_acts * habits.acts_once_told * min(habits.acts_on_prep, 1)
+    return np.asarray(-np.expm1(-acts * (1 - most_use * given.lines["unprotected"])))
 
 
 def _note_in_layer(
@@ -158,23 +183,20 @@ def _note_in_layer(
     if layer.dilution:
         diluted = dilution_of(state, layer, network.members)
         weights = (diluted * weights if len(weights) else diluted).astype(np.float32)
-    setting = (
-        state.people,
-        state.parameters.disease,
-        layer.habits,
-        ties,
-        acts,
-        weights,
-        state.prep,
-        network.size,
-    )
+    couples, aware = network.members.view(np.int64).ravel(), np.zeros_like(noted)
+    _mark_aware(state.people, aware)
+    may_tell = aware * layer.habits.discloses
+    setting = state.people, layer.habits, may_tell, ties, couples, acts, weights, state.prep
     keys = state.now - ago, state.key("indicated", layer.name, ago), state.lasting_key("habits")
     least = _least_chances(given, layer.habits, acts.min() * weights.min(initial=1))
-    for asked, by_type, surely in zip(given.lines, given.fits, least, strict=True):
+    for line, (asked, by_type, surely) in enumerate(zip(given.lines, given.fits, least, strict=True)):
         fits = np.full((2, len(noted)), -1)
         for side in np.flatnonzero(~by_type.all(axis=1)):
-            _mark_types(state.people, prep.rules.type_of, by_type[side], fits[side])
-        _in_partnerships(*setting, *keys, asked, fits, surely, noted)
+            _mark_cells(state.people, given.cells[line, side], fits[side])
+        fits[0] &= ~aware
+        fits[1] &= may_tell if asked["disclosed"] else -1
+        for side in range(2):
+            _in_partnerships(*setting, *keys, asked, fits, surely, side, noted)
 
 
 @inline

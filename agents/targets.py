@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivmix.agents.care_parameters import Course, Target
-from hivmix.agents.compiling import inline, kernel, real, unsigned, wide
+from hivmix.agents.compiling import SHORTLIST, flag_list, inline, kernel, real, shortlist, unsigned, wide
 from hivmix.agents.continuum import detectable_for, is_tester, settle_suppression, start_art, stop_art
 from hivmix.agents.courses import AWARE, ON_ART, SUPPRESSED, UNAWARE, is_provided, note_diagnosis
 from hivmix.agents.natural_history import type_of
 from hivmix.agents.parameters import Disease
-from hivmix.agents.people import SLOT, People
+from hivmix.agents.people import SLOT, People, list_flagged
 from hivmix.agents.rng import uniform
 from hivmix.agents.state import State
 
@@ -88,16 +88,22 @@ def _runners(
 
     As -ln U >= 1 - U, most are ruled out without a logarithm.
     """
-    found = 0
-    for index in range(unsigned(start), unsigned(stop)):
-        course, own_type = people.courses[index], types[index]
-        group, draw = group_of[own_type], uniform(key, people.cases[index].slot)
-        rate = weights[own_type, course.cd4, course.care]
-        is_wanted = (group >= 0) & (lacking[group] * (1 if course.care < state else -1) > 0)
-        if is_wanted & (1 - draw < rate * longest[group]):
-            rate *= _readiness(people, disease, rules, wide(index), state, now, lasting_key)
-            out[found].index, out[found].group, out[found].wait = index, group, -log(draw) / rate
-            found += out[found].wait < longest[group]
+    flags, listed, found, are_lacking, are_over = flag_list(), shortlist(), 0, False, False
+    for group in range(len(lacking)):
+        are_lacking, are_over = are_lacking or lacking[group] > 0, are_over or lacking[group] < 0
+    for first in range(start, stop, SHORTLIST):
+        length = min(SHORTLIST, stop - first)
+        for offset in range(length):
+            flags[offset] = are_lacking if people.courses[unsigned(first + offset)].care < state else are_over
+        for index in listed[: list_flagged(flags, length, first, listed, 0)]:
+            course, own_type = people.courses[unsigned(index)], types[unsigned(index)]
+            group, draw = group_of[own_type], uniform(key, people.cases[unsigned(index)].slot)
+            rate = weights[own_type, course.cd4, course.care]
+            is_wanted = (group >= 0) & (lacking[group] * (1 if course.care < state else -1) > 0)
+            if is_wanted & (1 - draw < rate * longest[group]):
+                rate *= _readiness(people, disease, rules, wide(index), state, now, lasting_key)
+                out[found].index, out[found].group, out[found].wait = index, group, -log(draw) / rate
+                found += out[found].wait < longest[group]
     return found
 
 
@@ -142,7 +148,7 @@ def _race(
         min=1e-200
     )
     keys = state.now, state.key("target", target.state), state.lasting_key("care")
-    for factor in (10, 1000, np.inf):
+    for factor in (3, 30, 3 / LAST, np.inf):
         rules = target.state, target.group_of, target.weights, lacking, longest * factor
         runners = state.threads.scan(_runners, state.with_hiv, RUNNER, *setting, *rules, *keys)
         if (np.bincount(runners["group"], minlength=len(lacking)) >= abs(lacking)).all():
@@ -163,7 +169,7 @@ def meet(state: State, rules: Course, target: Target, types: np.ndarray, counts:
     if (is_new := (target.progress > 0) & np.isnan(origin)).any():
         of = 1 if target.of is None else from_state(target.of, state.in_care)
         origin[is_new] = (from_state(target.state, state.in_care) / np.maximum(of, 1))[is_new]
-    level = np.nan_to_num(origin) * (1 - target.progress) + target.value * target.progress
+    level = np.where(target.progress > 0, origin, 0) * (1 - target.progress) + target.value * target.progress
     wanted = np.where(target.progress > 0, level * among, there)
     if target.at_least:
         wanted = np.maximum(wanted, there)

@@ -65,23 +65,17 @@ def _adherence(given: Prep, moment: ParametersAt) -> tuple[np.ndarray, np.ndarra
 
 
 def _indications(given: Prep, types: PersonTypes, spec: Spec) -> dict[str, engine.Indications]:
-    by_layer = {
-        name: [line for line in given.indications if name in (line.layers or [name])] for name in spec.layers
-    }
-    return {
-        name: engine.Indications(
-            np.array(
-                [
-                    (line.unprotected, line.disclosed, line.partner_untested * spec.steps_per_year)
-                    for line in lines
-                ],
-                engine.INDICATION,
-            ),
-            np.array([[types.picked(line.where), types.picked(line.partner)] for line in lines]),
-        )
-        for name, lines in by_layer.items()
-        if lines
-    }
+    by_layer = {}
+    for name in spec.layers:
+        if lines := [line for line in given.indications if name in (line.layers or [name])]:
+            asked = [
+                (line.unprotected, line.disclosed, line.partner_untested * spec.steps_per_year)
+                for line in lines
+            ]
+            fits = np.array([[types.picked(line.where), types.picked(line.partner)] for line in lines])
+            by_cell = fits.take(types.type_of, axis=2)
+            by_layer[name] = engine.Indications(np.array(asked, engine.INDICATION), fits, by_cell)
+    return by_layer
 
 
 def prep_of(

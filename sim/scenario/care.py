@@ -1,5 +1,6 @@
 """The schema of the care continuum: its rates, and the targets that can take their place."""
 
+from functools import cached_property
 from math import inf
 from typing import Annotated, Any, Literal, Self
 
@@ -147,7 +148,7 @@ class Target(Part):
         """The key that is given."""
         return "share" if self.count is None else "count"
 
-    @property
+    @cached_property
     def lines(self) -> list[Any]:
         """Its lines, each for one group."""
         return lines_in(getattr(self, self.key))
