@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hivmix.agents import continuum, indications, natural_history, prep, targets
+from hivmix.agents import continuum, indications, natural_history, prep, prep_users, targets
 from hivmix.agents.care_parameters import Care
 from hivmix.agents.compiling import kernel, unsigned, wide
 from hivmix.agents.courses import AWARE, CARE, ON_ART, SUPPRESSED, care_of, knows
@@ -65,7 +65,7 @@ def recall(state: State, care: Care) -> None:
     """Give the first people a past of tests and indications, on the first network."""
     if care.prep and care.prep.indications:
         rules = care.prep.rules
-        prep.recall_tests(state.people, rules, state.prep, state.now, state.lasting_key("care"))
+        prep_users.recall_tests(state.people, rules, state.prep, state.now, state.lasting_key("care"))
         for part in np.array_split(np.arange(int(rules.within), 0, -1), min(int(rules.within), _MOST_PARTS)):
             indications.note(state, care.prep, int(part.mean()), float(len(part)))
 

@@ -8,7 +8,7 @@ from hivmix.agents.infections import EXPOSURE, NO_SOURCE
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import Births, Layer, Outside
 from hivmix.agents.people import NEGATIVE, cells_of
-from hivmix.agents.prep import risk_left
+from hivmix.agents.prep_users import risk_left
 from hivmix.agents.rng import stochastic_round, uniforms
 from hivmix.agents.sampling import NO_ONE, pick, sample
 from hivmix.agents.state import State

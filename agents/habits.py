@@ -11,8 +11,8 @@ from hivmix.agents.compiling import inline, kernel, unsigned, wide
 from hivmix.agents.courses import knows
 from hivmix.agents.parameters import Disease, Habits, LastingLayer, Layer
 from hivmix.agents.people import SLOT, People, cell_of, id_of
-from hivmix.agents.prep import risk_left
 from hivmix.agents.prep_records import USER, PrepRecords
+from hivmix.agents.prep_users import risk_left
 from hivmix.agents.rng import bits, uniform
 from hivmix.agents.state import State
 

@@ -191,7 +191,7 @@ def _note_in_layer(
     least = _least_chances(given, layer.habits, acts.min() * weights.min(initial=1))
     for line, (asked, by_type, surely) in enumerate(zip(given.lines, given.fits, least, strict=True)):
         fits = np.full((2, len(noted)), -1)
-        for side in np.flatnonzero(~by_type.all(axis=1)):
+        for side in np.flatnonzero(~by_type.all(axis=1)).tolist():
             _mark_cells(state.people, given.cells[line, side], fits[side])
         fits[0] &= ~aware
         fits[1] &= may_tell if asked["disclosed"] else -1

@@ -1,194 +1,20 @@
-"""Pre-exposure prophylaxis: who starts it, their tests and reviews, who stops, and how well it protects."""
-
-from math import floor
+"""Pre-exposure prophylaxis in a step: finding who could start, and choosing those who do."""
 
 import numpy as np
 
 from hivmix.agents.care_parameters import Prep, PrepRules
-from hivmix.agents.compiling import SHORTLIST, flag_list, inline, kernel, real, shortlist, unsigned, wide
-from hivmix.agents.continuum import ADHERES, detectable_for, is_tester, lifelong
-from hivmix.agents.courses import is_provided, knows, note_diagnosis
+from hivmix.agents.compiling import SHORTLIST, flag_list, kernel, shortlist, unsigned, wide
+from hivmix.agents.courses import knows
 from hivmix.agents.natural_history import type_of
 from hivmix.agents.parameters import Disease
-from hivmix.agents.people import BORN, NEGATIVE, SLOT, STRATUM, USED, VACANT, People, cells_of, list_flagged
-from hivmix.agents.prep_records import FORMER_USER, NEVER_USED, PROVIDED, USER, PrepRecords
-from hivmix.agents.rng import bits, exponential, stochastic_round, uniform, uniforms
+from hivmix.agents.people import SLOT, STRATUM, USED, VACANT, People, cells_of, list_flagged
+from hivmix.agents.prep_records import FORMER_USER, NEVER_USED, USER, PrepRecords
+from hivmix.agents.prep_users import START, has_visit, is_indicated, review_users, start, test_others
+from hivmix.agents.rng import bits, stochastic_round, uniform, uniforms
 from hivmix.agents.state import State
 from hivmix.agents.targets import RUNNER, enough_for, first_in_line
 
 _COUNTED, _USERS, _WAITING = range(3)  # by group: those of whom coverage is a share, and two parts of them
-_STOP, _TEST, _START, _FORM = range(4)  # the counters of a step's further keys
-_SLACK = 1e-3  # steps, so that an interval of nearly whole steps counts as whole
-
-
-@inline
-def _is_due(interval: float, since: int) -> bool:
-    """Tell whether a whole number of intervals was completed in the last step."""
-    return (interval > 0) & (since - floor((since + _SLACK) / interval) * interval < 1 - _SLACK)
-
-
-@inline
-def _tests_negative(
-    people: People, disease: Disease, records: PrepRecords, slot: int, window: float, now: int
-) -> bool:
-    """Test a person, who learns of any infection that is past the window period."""
-    records.tested[slot] = now
-    if disease.status[people.rows[slot, STRATUM]] == NEGATIVE:
-        return True
-    if detectable_for(window, people.cases[people.case_of[slot]], now) >= 0:
-        note_diagnosis(people, disease, wide(people.case_of[slot]), now)
-    return not knows(people, disease, slot)
-
-
-@inline
-def _is_indicated(rules: PrepRules, records: PrepRecords, slot: int, now: int) -> bool:
-    return (rules.within == 0) | (now - wide(records.indicated[slot]) <= rules.within)
-
-
-@inline
-def _takes_routine_test(
-    people: People, rules: PrepRules, rates: np.record, records: PrepRecords, slot: int, now: int, key: int
-) -> bool:
-    """Tell whether a person who is not on PrEP is tested now. After PrEP, the interval runs from its end."""
-    first = (
-        wide(people.rows[slot, BORN]) + rules.entry_age
-        if records.state[slot] == NEVER_USED
-        else wide(records.since[slot])
-    )
-    is_due = _is_due(real(rates.every), now - first)
-    return is_due or (rates.testing > 0 and uniform(bits(key, _TEST), slot) < rates.testing)
-
-
-@inline
-def _start(
-    people: People,
-    disease: Disease,
-    rules: PrepRules,
-    records: PrepRecords,
-    slot: int,
-    window: float,
-    now: int,
-    key: int,
-) -> None:
-    if _tests_negative(people, disease, records, slot, window, now):
-        rates = rules.rates[type_of(people, rules.type_of, slot)]
-        records.state[slot], records.since[slot], records.is_long_acting[slot] = (
-            USER,
-            now,
-            uniform(bits(key, _FORM), slot) < rates.long_acting,
-        )
-
-
-@inline
-def _has_visit(rules: PrepRules, records: PrepRecords, slot: int, now: int) -> bool:
-    interval = rules.visits[1] if records.is_long_acting[slot] else rules.visits[0]
-    return _is_due(interval, now - wide(records.since[slot]))
-
-
-@inline
-def _stays(
-    people: People,
-    disease: Disease,
-    rules: PrepRules,
-    records: PrepRecords,
-    slot: int,
-    window: float,
-    now: int,
-    key: int,
-) -> bool:
-    """Tell whether a user goes on. One on the long-acting form can stop only when a dose is due."""
-    is_oral, has_visit = not records.is_long_acting[slot], _has_visit(rules, records, slot, now)
-    is_own_choice = records.state[slot] == USER
-    if is_own_choice and (has_visit or is_oral):
-        rates = rules.rates[type_of(people, rules.type_of, slot)]
-        if rates.group < 0 or uniform(bits(key, _STOP), slot) < (
-            rates.stop if is_oral else rates.missed_dose
-        ):
-            return False
-    if has_visit and not _tests_negative(people, disease, records, slot, window, now):
-        return False
-    is_reviewed = has_visit or (is_oral and rules.visits[0] == 0)
-    if is_own_choice and is_reviewed and not _is_indicated(rules, records, slot, now):
-        records.is_listed[slot] = False
-        return False
-    if not (is_own_choice or is_provided(people, disease.with_prep, slot)):
-        # A programme lets go of members as they are infected, which nobody knows before their next test.
-        has_hiv = disease.status[people.rows[slot, STRATUM]] != NEGATIVE
-        if is_reviewed or (is_oral and not has_hiv):
-            return False
-    return not knows(people, disease, slot)
-
-
-@inline
-def _list_users(people: People, disease: Disease, records: PrepRecords, first: int, out: np.ndarray) -> int:
-    """List the users in a block of slots, and those whom a programme would have start."""
-    flags, length = flag_list(), min(SHORTLIST, people.sizes[USED] - first)
-    for offset in range(length):
-        slot = unsigned(first + offset)
-        flags[offset] = (records.state[slot] >= USER) | is_provided(people, disease.with_prep, slot)
-    return list_flagged(flags, length, first, out, 0)
-
-
-@kernel
-def _review_users(
-    people: People,
-    disease: Disease,
-    rules: PrepRules,
-    records: PrepRecords,
-    window: float,
-    now: int,
-    key: int,
-    users: np.ndarray,
-) -> int:
-    """Follow programmes of PrEP, and let users be tested and stop. Lists those who remain."""
-    listed, found = shortlist(), 0
-    for first in range(0, people.sizes[USED], SHORTLIST):
-        for slot in listed[: _list_users(people, disease, records, first, listed)]:
-            is_held = is_provided(people, disease.with_prep, wide(slot))
-            if people.rows[slot, STRATUM] == VACANT:
-                records.state[slot] = NEVER_USED
-                continue
-            if records.state[slot] < USER:
-                if not knows(people, disease, wide(slot)):
-                    _start(people, disease, rules, records, wide(slot), window, now, key)
-                records.state[slot] = PROVIDED if records.state[slot] == USER else records.state[slot]
-            else:
-                records.state[slot] = PROVIDED if is_held else records.state[slot]
-                if not _stays(people, disease, rules, records, wide(slot), window, now, key):
-                    records.state[slot], records.since[slot] = FORMER_USER, now
-            users[found] = slot
-            found += records.state[slot] >= USER
-    return found
-
-
-@kernel
-def _test_others(
-    people: People,
-    disease: Disease,
-    rules: PrepRules,
-    records: PrepRecords,
-    now: int,
-    key: int,
-    lasting_key: int,
-) -> None:
-    """Note the routine tests of those who are not on PrEP, at which the indicated join any waiting list."""
-    for slot in range(people.sizes[USED]):
-        stratum = people.rows[unsigned(slot), STRATUM]
-        if stratum == VACANT:
-            continue
-        rates = rules.rates[type_of(people, rules.type_of, slot)]
-        if (
-            _takes_routine_test(people, rules, rates, records, slot, now, key)
-            and records.state[slot] < USER
-            and is_tester(people, real(rates.never), slot, lasting_key)
-            and not knows(people, disease, slot)
-        ):
-            records.tested[slot] = now
-            records.is_listed[slot] |= (
-                rules.is_open
-                and disease.status[stratum] == NEGATIVE
-                and _is_indicated(rules, records, slot, now)
-            )
 
 
 @kernel
@@ -208,17 +34,15 @@ def _find_waiting(
         for offset in range(length):
             place = unsigned(first + offset)
             is_wanted = (
-                records.is_listed[place] if rules.waiting_list else _is_indicated(rules, records, place, now)
+                records.is_listed[place] if rules.waiting_list else is_indicated(rules, records, place, now)
             )
             flags[offset] = (records.state[place] == USER) | is_wanted & (records.state[place] < USER)
         for slot in listed[: list_flagged(flags, length, first, listed, 0)]:
             if people.rows[unsigned(slot), STRATUM] == VACANT:
                 continue
             group = rules.rates[unsigned(type_of(people, rules.type_of, slot))].group
-            is_user, is_unaware = (
-                records.state[unsigned(slot)] == USER,
-                not knows(people, disease, wide(slot)),
-            )
+            is_user = records.state[unsigned(slot)] == USER
+            is_unaware = not knows(people, disease, wide(slot))
             may_start = is_unaware & (not is_user) & (group >= 0)
             counts[_COUNTED, group] += is_unaware | rules.waiting_list
             counts[_USERS, group] += is_user
@@ -242,7 +66,7 @@ def _taking_it_up(
             else rates.restart * (records.since[slot] != now)
         )
         slots[unsigned(found)] = slot
-        found += uniform(bits(key, _START), slot) < chance
+        found += uniform(bits(key, START), slot) < chance
     return found
 
 
@@ -253,7 +77,7 @@ def _line_up(
     """Give these people a place in their group's line, but leave out those who draw more than `most`."""
     found = 0
     for slot in slots:
-        wait = uniform(bits(key, _START), slot)
+        wait = uniform(bits(key, START), slot)
         if wait < most:
             out[found].index, out[found].wait = slot, wait
             out[found].group = rules.rates[type_of(people, rules.type_of, slot)].group
@@ -273,7 +97,7 @@ def _start_all(
     slots: np.ndarray,
 ) -> None:
     for slot in slots:
-        _start(people, disease, rules, records, wide(slot), window, now, key)
+        start(people, disease, rules, records, wide(slot), window, now, key)
 
 
 def step(state: State, prep: Prep, window: float) -> None:
@@ -281,9 +105,9 @@ def step(state: State, prep: Prep, window: float) -> None:
     people, rules, key, now = state.people, prep.rules, state.key("prep"), state.now
     setting = people, state.parameters.disease, rules, state.prep
     users = np.empty(state.slots, SLOT)
-    users = users[: _review_users(*setting, window, now, key, users)]
+    users = users[: review_users(*setting, window, now, key, users)]
     if rules.needs_tests:
-        _test_others(*setting, now, key, state.lasting_key("care"))
+        test_others(*setting, now, key, state.lasting_key("care"))
     starting = users[:0]
     if rules.is_open:
         counts, waiting = np.zeros((3, len(prep.coverage) + 1), np.int64), np.empty(state.slots, SLOT)
@@ -302,7 +126,7 @@ def _free_to_stop(rules: PrepRules, records: PrepRecords, users: np.ndarray, now
     found = 0
     for slot in users:
         users[found] = slot
-        found += not records.is_long_acting[slot] or _has_visit(rules, records, wide(slot), now)
+        found += not records.is_long_acting[slot] or has_visit(rules, records, wide(slot), now)
     return found
 
 
@@ -333,41 +157,3 @@ def _fill_places(
     if prep.rules.waiting_list:  # an offer to a user, or to someone since diagnosed, is lost
         places = stochastic_round(places * counts[_WAITING] / np.maximum(counts[_COUNTED], 1), key)
     return first(waiting, places, counts[_WAITING])
-
-
-@kernel
-def recall_tests(people: People, rules: PrepRules, records: PrepRecords, now: int, key: int) -> None:
-    """Give each of the first people the time of their last routine test."""
-    for slot in range(people.sizes[USED]):
-        rates, ago = rules.rates[type_of(people, rules.type_of, slot)], float(now)
-        if rates.testing > 0:
-            ago = min(ago, exponential(bits(key, -1), slot) / rates.testing)
-        if rates.every > 0:
-            ago = min(ago, (now - wide(people.rows[slot, BORN]) - rules.entry_age) % real(rates.every))
-        records.tested[slot] = now - int(ago) if is_tester(people, real(rates.never), slot, key) else 0
-
-
-@kernel
-def _adherence(people: People, slots: np.ndarray, key: int, out: np.ndarray) -> None:
-    for index, slot in enumerate(slots):
-        out[index] = lifelong(people, wide(slot), wide(ADHERES), key)
-
-
-def adherence_of(state: State, prep: Prep, slots: np.ndarray) -> np.ndarray:
-    """Return the class of adherence that each of these people has, or would have, for life."""
-    ranks = np.empty(len(slots))
-    _adherence(state.people, np.ascontiguousarray(slots, SLOT), state.lasting_key("care"), ranks)
-    return prep.adherence[:-1].searchsorted(ranks)
-
-
-def risk_left(state: State, prep: Prep, slots: np.ndarray) -> np.ndarray:
-    """Return the share of each of these people's risk that PrEP leaves.
-
-    1 - efficacy on it,    and 1 - efficacy x 2^(-time since stopping / half-life) after the long-acting form
-    """
-    own = PrepRecords(*(column[slots] for column in state.prep))
-    is_user, stopped_for = own.state >= USER, state.now - own.since.astype(float) + 0.5
-    tail = 0.5 ** (stopped_for / prep.half_life) if prep.half_life else 0.0
-    long_acting = prep.long_acting_efficacy * np.where(is_user, 1, tail)
-    oral = prep.efficacy[adherence_of(state, prep, slots)] * is_user
-    return 1 - np.where(own.is_long_acting, long_acting, oral)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from hivmix.agents.courses import CARE, UNAWARE
 from hivmix.agents.people import NEGATIVE, STRATUM
-from hivmix.agents.prep import adherence_of
 from hivmix.agents.prep_records import USER
+from hivmix.agents.prep_users import adherence_of
 from hivmix.agents.viral_load import present_loads
 from hivmix.model.simulation import Simulation
 from hivmix.scenario.bundled_tables import cd4_in
