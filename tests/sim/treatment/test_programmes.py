@@ -85,6 +85,17 @@ def test_a_testing_programme_finds_undiagnosed_aids():
     ].tolist() == [0, 500]
 
 
+def test_art_is_for_those_who_know_even_with_aids():
+    first = {"prevalence": [{"where": {"hiv": "aids"}, "value": 1}]}
+    care = {"initial": {"diagnosed": 0.5}, "testing": {"symptoms": 0}}
+    running = with_hiv(
+        4000, initial_infections=first, care=care, interventions=[{"type": "art", "coverage": 0.5}]
+    )
+    results = running.run(2001).results()
+    assert totals(running).loc[2001, ["diagnosed", "on_art"]].tolist() == [2000, 1000]
+    assert results.coverage["covered"].sum() == pytest.approx(1000)
+
+
 @kinds
 @pytest.mark.parametrize("own", [0, 0.5])
 def test_prep_has_the_sections_effect_once(kind, own):
