@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from hivmix.agents.people import AGES
 from hivmix.results.census import LABELS
 from hivmix.rulebook.moment import Cache, ParametersAt
 from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.strata import Strata
 from hivmix.scenario.economics import Economics
 from hivmix.scenario.schema import Spec
-from hivmix.scenario.values import ScenarioError
+from hivmix.scenario.values import OLDEST, ScenarioError
 
 _UNTREATED_HIV = "person_years_with_untreated_hiv"
 # For each key of `costs`, what it prices and the name of the product.
@@ -125,7 +124,7 @@ def _annuity(years: Any, force: Any) -> np.ndarray:
 def _years_left_in_run(force: np.ndarray) -> np.ndarray:
     """Return the temporary life annuity from mid-year to the run's end, given mortality plus discounting."""
     left, from_new_year = np.empty_like(force), np.zeros(force.shape[1:])
-    older = np.minimum(np.arange(AGES) + 1, AGES - 1)
+    older = np.minimum(np.arange(OLDEST + 1) + 1, OLDEST)
     for year in reversed(range(len(force))):
         later = from_new_year[older]
         left[year] = _annuity(0.5, force[year]) + np.exp(-force[year] / 2) * later
