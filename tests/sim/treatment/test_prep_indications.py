@@ -147,3 +147,11 @@ def test_acts_count_from_before_prep_is_offered(kind, burn_in, start):
     )
     assert len(on_prep(advance(running, round(12 * (start - 2001))))) == 0
     assert_hazard(uses(advance(running, 1)), 0.9)
+
+
+@kinds
+def test_the_undiagnosed_have_indications_too_and_are_found_by_the_first_test(kind):
+    running = advance(indicated(kind, {}, initial_infections={"prevalence": 1}), 1)
+    ids = running.population.ids()
+    ids = ids[running.population.degree(ids) > 0] if kind == "lasting" else ids
+    assert_hazard(running.population.matches(ids, {"hiv": "diagnosed"}), 1)
