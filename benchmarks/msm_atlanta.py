@@ -77,8 +77,8 @@ def main() -> int:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--inputs", action="store_true")
-    parser.add_argument("--agents", type=int, default=50_000)
-    parser.add_argument("--replicates", type=int, default=8)
+    parser.add_argument("--agents", type=int, default=jenness.AGENTS)
+    parser.add_argument("--replicates", type=int, default=10)
     parser.add_argument("--workers", type=int)
     choices = vars(parser.parse_args())
     if choices.pop("inputs"):

@@ -12,7 +12,7 @@ from hivmix.experiments.lab import Lab
 from hivmix.experiments.validation.cells import cells
 
 SCENARIO, NO_PREP = "msm-atlanta", "no PrEP"
-REPLICATES = 8
+AGENTS, REPLICATES = 25_000, 5  # more agents cost less than more burn-ins
 
 _PARAMETERS = ["coverage", "high_adherence"]
 _POINTS = {"prevalence_percent": 2.0, "averted_percent": 3.0}  # tolerances
@@ -40,9 +40,10 @@ def yearly_counts(lab: Lab) -> pd.DataFrame:
     """Run their four scenarios, each replicate from one burn-in. Return counts by those and by year."""
     settings = published_table("jenness", "results").set_index("scenario")[_PARAMETERS].drop(NO_PREP)
     variants = settings.add_prefix("parameters.").to_dict("index")
+    base = {"extends": SCENARIO, "agents": AGENTS, "replicates": REPLICATES}
     with warnings.catch_warnings():  # of the comparison's own intervals, which are not used
         warnings.filterwarnings("ignore", "The 95% intervals", InputWarning)
-        found = compare({"extends": SCENARIO, "replicates": REPLICATES}, variants, lab=lab)
+        found = compare(base, variants, lab=lab)
     counts = found.counts.replace({"scenario": {BASE: NO_PREP}})
     return counts.groupby(["scenario", "replicate", "year"])[[*_COUNTS, *_FLOWS]].sum()
 

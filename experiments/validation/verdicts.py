@@ -2,10 +2,13 @@
 
 A paper's agents come as a row for each cell and replicate: `KEY`, `replicate` and `agents`. Where they
 differ from the formula for a known reason, `allowance` gives its measured size, as a share of the
-formula's value, and `note` names it. Where there is no formula, the agents must meet the paper.
+formula's value, and `note` names it.
 
 Each cell is tested, and so is each total of a table's measure in a scenario. The tests of one paper share
 `FALSE_ALARMS` equally (Bonferroni), which holds however strongly they are correlated.
+
+Where there is no formula, the agents must meet the paper. Such a cell fails if their mean is beyond its
+tolerance by a one-sided test, at `FALSE_ALARMS` for a true mean on the very edge.
 """
 
 import numpy as np
@@ -48,27 +51,28 @@ def judged(cells: pd.DataFrame, agents: pd.DataFrame | None = None) -> pd.DataFr
     grain = _grain(runs, cells)
     parts = {"runs": runs, "aggregate": cells["aggregate"], "margin": margin}
     summed = {name: part.loc[compared.index].groupby(total).sum() for name, part in parts.items()}
-    has_target = cells["reproducible"] & cells["expected"].notna()
-    direct = has_target & cells["aggregate"].isna() & cells.index.isin(runs.index)
-    tests = len(compared) + len(summed["runs"]) + int(direct.sum())
-    target = cells["aggregate"].mask(direct, cells["expected"])
-    each = _tested(runs, target, margin.mask(direct, cells["tolerance"]), grain, tests).reindex(cells.index)
+    tests = len(compared) + len(summed["runs"])
+    each = _tested(runs, cells["aggregate"], margin, grain, tests).reindex(cells.index)
     whole = _tested(**summed, grain=grain.groupby(total).max(), tests=tests)
     size = summed["aggregate"].abs().where(lambda value: value > 0)
     whole = whole.assign(bias=(whole["mean"] - summed["aggregate"]) / size, bias_se=whole["se"] / size)
     whole = whole.reindex(total[compared.index]).set_axis(compared.index).reindex(cells.index)
 
+    has_target = cells["reproducible"] & cells["expected"].notna()
+    direct = has_target & cells["aggregate"].isna() & each["mean"].notna()
+    chance = each["se"] * stats.t.isf(FALSE_ALARMS, each["replicates"] - 1)
+    each["limit"] = each["limit"].mask(direct, cells["tolerance"] + chance)
+    gap = (each["mean"] - cells["expected"]).abs().where(direct)
     failures = {
         "The formula misses the expected value.": has_target & ~direct & ~within_tolerance(cells),
-        "The agents miss the paper.": direct & each["fails"].eq(True),
+        "The agents miss the paper.": gap > each["limit"],
         "The agents miss the formula.": each["fails"].eq(True),
         "The agents miss the formula in this measure's total.": whole["fails"].eq(True),
     }
     differences = {
-        "The agents differ from the formula, within the allowance.": ~direct & each["differs"].eq(True),
-        "The agents are outside the tolerance, perhaps by chance: try more of them.": direct
-        & ~within_tolerance(cells.assign(aggregate=each["mean"])),
+        "The agents differ from the formula, within the allowance.": each["differs"].eq(True),
         "The agents' total differs from the formula's, within the allowance.": whole["differs"].eq(True),
+        "The agents are beyond the tolerance, perhaps by chance: use more.": gap > cells["tolerance"],
     }
     verdicts = {
         FAIL: np.any(list(failures.values()), axis=0),

@@ -74,7 +74,7 @@ def test_their_share_averted_goes_by_rates_and_their_number_needed_to_treat_by_p
 
 
 @pytest.mark.parametrize(
-    ("tolerances", "verdict"), [(0.9, "pass"), (-1.1, "differs"), (1.5, "fail"), (-1.5, "fail")]
+    ("tolerances", "verdict"), [(0.9, "pass"), (-1.05, "differs"), (1.2, "fail"), (-1.2, "fail")]
 )
 def test_with_no_formula_the_agents_must_meet_the_paper(tolerances, verdict):
     cells = jenness.aggregate_cells()
