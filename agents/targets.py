@@ -168,7 +168,8 @@ def meet(state: State, rules: Course, target: Target, types: np.ndarray, counts:
     origin = state.origins.setdefault((target.state, len(there)), np.full(len(there), np.nan))
     if (is_new := (target.progress > 0) & np.isnan(origin)).any():
         of = 1 if target.of is None else from_state(target.of, state.in_care)
-        origin[is_new] = (from_state(target.state, state.in_care) / np.maximum(of, 1))[is_new]
+        before = from_state(target.state, state.in_care) / np.maximum(of, 1)
+        origin[is_new] = np.where(of > 0, before, target.value)[is_new]  # a share of nobody has no level
     level = np.where(target.progress > 0, origin, 0) * (1 - target.progress) + target.value * target.progress
     wanted = np.where(target.progress > 0, level * among, there)
     if target.at_least:

@@ -54,7 +54,7 @@ def _sections(spec: Spec, moment: ParametersAt) -> _Sections:
     types = PersonTypes(strata, selectors, [offered], (cd4 and cd4.stages) or [])
     for key in ("targets", "initial"):
         if cascade := getattr(care, key):
-            check_cascade(cascade, types, "care", key)
+            check_cascade(cascade, types, spec.start, moment, "care", key)
     at_birth: tuple[Part, Path] = spec.transmission, ("transmission", "mother_to_child")
     if spec.vertical_transmission:
         at_birth = given[-1], ("vertical_transmission", "at_birth")

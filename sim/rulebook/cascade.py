@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.person_types import PersonTypes
-from hivmix.rulebook.targets import figure_at
+from hivmix.rulebook.target_lines import lines_at
 from hivmix.scenario.care import Cascade
-from hivmix.scenario.values import ScenarioError, points_of
+from hivmix.scenario.values import ScenarioError
 
 _UNITS = {
     None: "people",
@@ -29,10 +30,12 @@ class _Figure(NamedTuple):
     of: str | None  # the state of which it is a share, or None for a count
 
 
-def check_cascade(given: Cascade, types: PersonTypes, *path: str) -> None:
+def check_cascade(given: Cascade, types: PersonTypes, start: int, now: ParametersAt, *path: str) -> None:
     """Raise the first figure that is too high. Two targets need not divide people in the same way."""
     for year in sorted({year for _, years in given.first_years() for year in years}) or [inf]:
-        figures = {name: list(_figures(given, name, types, year)) for name in given.given}
+        ends = year + 1 if year < inf else max(getattr(given, "since", 0) or 0, start) + 1
+        moment = ParametersAt(ends - 0.5 / now.steps_per_year, now.strata, now.steps_per_year)
+        figures = {name: list(_figures(given, name, types, start, moment)) for name in given.given}
         for earlier, later in combinations(figures, 2):
             for figure, value, limit in _comparable(figures[later], figures[earlier]):
                 if value > limit * (1 + 1e-9):
@@ -57,14 +60,15 @@ def _comparable(later: list[_Figure], earlier: list[_Figure]) -> Iterator[tuple[
             yield figure, min(each.value for each in inside), max(each.value for each in around)
 
 
-def _figures(given: Cascade, name: str, types: PersonTypes, year: float) -> Iterator[_Figure]:
+def _figures(
+    given: Cascade, name: str, types: PersonTypes, start: int, moment: ParametersAt
+) -> Iterator[_Figure]:
     """Give a target's figures as written, and as they follow from those of which they are shares."""
-    target, base = given.given[name], given.base_of(name)
-    owner = types.owners(target.lines)
-    earlier = list(_figures(given, base, types, year)) if base in given.given else []
-    for index, line in enumerate(target.lines):
-        if year >= min(points_of(line.value), default=-inf) and (whom := owner == index).any():
-            value = figure_at(line.value, year + 1)
+    lines, base = lines_at(given, name, types, start, moment), given.base_of(name)
+    earlier = list(_figures(given, base, types, start, moment)) if base in given.given else []
+    for index, value in enumerate(lines.value):
+        if lines.progress[index] == 1:
+            whom = lines.owner == index
             yield _Figure(index, whom, value, base)
             inside = [each for each in earlier if not (each.whom & ~whom).any()]
             yield from (

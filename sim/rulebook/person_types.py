@@ -52,13 +52,6 @@ class PersonTypes:
         """Return a mask of the types that one of the selectors picks."""
         return self._picked[repr(where)]
 
-    def owners(self, given: Any) -> np.ndarray:
-        """Return the last line that picks each type, or -1."""
-        owner = np.full(self.size, -1)
-        for index, line in enumerate(lines_in(given)):
-            owner[self.picked(line.where)] = index
-        return owner
-
     def stages_below(self, count: float, *path: str | int) -> np.ndarray:
         """Return a mask of the CD4 stages below a count, which must lie between two of them."""
         if not self.stages:

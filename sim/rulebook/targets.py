@@ -1,17 +1,14 @@
 """The continuum's targets at one moment, and who comes first in meeting them."""
 
-from math import inf
-from typing import Any
-
 import numpy as np
 
 from hivmix.agents.care_parameters import Target
 from hivmix.agents.courses import AWARE, CARE, ON_ART, STOPPED, SUPPRESSED, UNAWARE
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.person_types import PersonTypes
+from hivmix.rulebook.target_lines import lines_at
 from hivmix.scenario.care import CASCADE, Cascade
 from hivmix.scenario.schema import Spec
-from hivmix.scenario.values import points_of
 
 STATE_OF = dict(zip(CASCADE, (UNAWARE, AWARE, ON_ART, SUPPRESSED), strict=True))
 # The rates that a target takes the place of.
@@ -21,30 +18,6 @@ _REPLACED = {
     SUPPRESSED: ("resuppression",),
 }
 _SLIGHT = 1e-9  # as a rate, it puts a person after all who have one; as a factor, after those too
-
-
-def figure_at(schedule: Any, time: float) -> float:
-    """Return a figure at an instant. Each year's is for its end."""
-    points = points_of(schedule)
-    return float(np.interp(time - 1, list(points), list(points.values()))) if points else float(schedule)
-
-
-def _progress(schedule: Any, given: Cascade, spec: Spec, moment: ParametersAt) -> float:
-    """Return how much of the way to its figure a line has come by the end of this step: 0 if not in force."""
-    years, since, until = (
-        list(points_of(schedule)),
-        getattr(given, "since", None),
-        getattr(given, "until", None),
-    )
-    first_due = years[0] + 1 if years else -inf
-    begins = first_due - 1 if since is None else since
-    begins = max(begins, spec.start + 1) if first_due > spec.start + 1 else begins
-    if not moment.is_after(begins) or (until is not None and moment.is_after(until + 1)):
-        return 0.0
-    if years and not moment.is_after(years[-1] + 1):
-        moment.valid_until = moment.year
-    ends = moment.year + 0.5 / moment.steps_per_year
-    return 1.0 if ends >= first_due - 1e-9 else (ends - begins) / (first_due - begins)
 
 
 def targets_of(
@@ -58,23 +31,19 @@ def targets_of(
 ) -> tuple[Target, ...]:
     """Return the targets in force, given the `rates` and who is `eligible` for ART, by type and CD4 stage."""
     targets, held = [], {}
-    for name, target in given.given.items():
-        progress = np.array([_progress(line.value, given, spec, moment) for line in target.lines])
+    for name in given.given:
+        (owner, values, progress), base = (
+            lines_at(given, name, types, spec.start, moment),
+            given.base_of(name),
+        )
         if not progress.any():
             continue
-        owner, base, ends = (
-            types.owners(target.lines),
-            given.base_of(name),
-            moment.year + 0.5 / moment.steps_per_year,
-        )
-        held[STATE_OF[name]] = (owner >= 0) & (progress[owner] > 0)
-        of = None if base is None else STATE_OF[base]
-        values = np.array([figure_at(line.value, ends) for line in target.lines])
+        held[STATE_OF[name]], of = owner >= 0, None if base is None else STATE_OF[base]
         targets.append(
             Target(
                 state=STATE_OF[name],
                 of=of,
-                group_of=np.where(held[STATE_OF[name]], owner, -1),
+                group_of=owner,
                 value=values / scale if base is None else values,
                 progress=progress,
                 at_least=getattr(given, "at_least", False),

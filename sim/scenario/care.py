@@ -221,7 +221,7 @@ class Targets(Cascade):
 
     since: Year | None = Field(None, alias="from")
     """The year from whose beginning each moves from where things stand to its first figure. By default, that
-    figure's own year."""
+    figure's own year. A target with a single later year needs it."""
     until: Annotated[int, Field(strict=True, ge=0, le=9999)] | None = None
     """The last year in which they hold. By default, the last figures hold for ever."""
     at_least: bool = False

@@ -105,7 +105,9 @@ def _unclear_years(targets: Any, spec: Spec) -> Iterator[tuple[tuple[str | int, 
     for name, years in targets.first_years():
         if any(year != int(year) for year in years):
             yield ("care", "targets", name), "a figure is for the end of its year, so give whole years."
-        if targets.since is None and len(years) == 1 and years[0] > spec.start + 1:
+        listed = {year for other, each in targets.first_years() if other == name for year in each}
+        is_only = len(listed) == 1 and bool(years)
+        if targets.since is None and is_only and years[0] > spec.start + 1:
             message = (
                 f"say when the move to the figure for {years[0]:g} begins, as in from: {spec.start + 1}."
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,13 @@ from hivmix.scenario.schema import Spec
 from hivmix.scenario.values import Linear, ScenarioError, points_of
 
 _SHARES = {"races": "race", "groups": "group"}
+_SLIGHT_FALL = 0.1
+_PROVISION = [  # what there was a time before
+    *(("care", "testing", key) for key in ("rate", "every")),
+    *(("care", "treatment", key) for key in ("start", "eligible_below")),
+    *(("prep", key) for key in ("coverage", "uptake")),
+]
+_UNDER_TARGETS = {"diagnosed": ("testing", "rate", "every"), "on_art": ("treatment", "start", "restart")}
 
 
 def faults(spec: Spec) -> Iterator[ScenarioError]:
@@ -23,9 +31,15 @@ def faults(spec: Spec) -> Iterator[ScenarioError]:
         years = list(points_of(value))
         if years and isinstance(years[0], float) and not _is_default(spec, path, value):
             reason = _why_outside(years, spec) or _why_unread(path, value, spec) or _why_missed(value, spec)
+            reason = reason or _why_too_early(path, value, spec) or _why_overruled(path, value, spec)
             if path[:2] == ("care", "targets") and spec.care and spec.care.targets:
                 begins = spec.care.targets.since or years[0]
                 reason = f"this begins after the run ends, in {spec.end}." * (begins >= spec.end + 1)
+                figures = list(points_of(value).values())
+                if spec.care.targets.at_least and np.diff(figures).min(initial=0) < -_SLIGHT_FALL * max(
+                    figures
+                ):
+                    reason = "this falls, and with `at_least` nobody leaves care to meet it."
             elif path[:2] == ("care", "initial"):  # it takes the figure for the start, as it says
                 continue
             table = path[:-2] if path[-1] in ("value", "times") else path
@@ -35,6 +49,37 @@ def faults(spec: Spec) -> Iterator[ScenarioError]:
     for kind, clocks in spec.clocks:
         if clocks and min(max(clock.since, clock.cohorts_from or 0) for clock in clocks) >= spec.end + 1:
             yield ScenarioError(f"no clock applies until after the run ends, in {spec.end}.", "clocks", kind)
+
+
+def _why_too_early(path: KeyPath, schedule: Any, spec: Spec) -> str:
+    """Say so if a service's schedule reads as though it began in its first year."""
+    year, value = next(iter(points_of(schedule).items()))
+    offered = spec.prep.start if path[0] == "prep" and spec.prep and spec.prep.start else spec.start + 1
+    if (
+        not value
+        or year <= offered
+        or path[-1] == "times"
+        or not any(path[: len(key)] == key for key in _PROVISION)
+    ):
+        return ""
+    return (
+        f"a schedule's first value also holds before its year, so this acts from {offered:g}, not {year:g}. "
+        f"To begin then, put {spec.start}: 0 first."
+    )
+
+
+def _why_overruled(path: KeyPath, schedule: Any, spec: Spec) -> str:
+    """Say so if a rate falls to nothing while a target holds the number that it would change."""
+    targets, points = spec.care.targets if spec.care else None, points_of(schedule)
+    for name, (section, *keys) in _UNDER_TARGETS.items():
+        if targets and name in targets.given and path[:2] == ("care", section) and path[2] in keys:
+            begins, ends = targets.years_of(name)
+            for (_, before), (year, value) in pairwise(points.items()):
+                if before and not value and begins <= year < ends:
+                    return (
+                        f"this stops in {year:g}, but care.targets.{name} is still met. Lower that instead."
+                    )
+    return ""
 
 
 def _is_default(spec: Spec, path: KeyPath, value: Any) -> bool:

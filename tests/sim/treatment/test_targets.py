@@ -9,6 +9,8 @@ import pytest
 from cohorts import assert_count, by, courses, totals
 from small_scenarios import assert_chance, model
 
+import hivmix
+
 pytestmark = pytest.mark.filterwarnings("error:.*care\\.(targets|initial)")
 STATES = ["living_with_hiv", "diagnosed", "on_art", "suppressed"]
 GOAL = {"diagnosed": 0.8, "on_art": 0.7, "suppressed": 0.9}
@@ -180,3 +182,77 @@ def test_a_target_sees_those_whom_the_one_before_has_just_diagnosed():
 def test_a_state_that_initial_leaves_out_is_that_of_its_target():
     running = epidemic({"on_art": 0.5}, care={"initial": {"diagnosed": 0.8}}).run(2001)
     assert cascade(totals(running)).loc[2000].tolist()[:2] == within_a_point([0.8, 0.5])
+
+
+def test_a_share_of_nobody_begins_at_its_figure():
+    goal = {"from": 2001, **{name: {2005: 0.9} for name in GOAL}}
+    shares = cascade(totals(epidemic(goal).run()))
+    assert shares.loc[2001:, "suppressed"].to_numpy() == within_a_point([0.9] * 5)
+
+
+WOMEN, MEN = {"sex": "female"}, {"sex": "male"}
+YOUNG, OLD = {"age": [0, 34]}, {"age": [35, 119]}
+
+
+@pytest.mark.parametrize(
+    ("lines", "women"),
+    [
+        (
+            [
+                ({}, {2001: 1000, 2002: 1500}),
+                (WOMEN, {2003: 1200, 2004: 1500}),
+                (MEN, {2003: 800, 2004: 1000}),
+            ],
+            1500,
+        ),
+        (
+            [({}, {2003: 2000, 2004: 2500}), (YOUNG, {2001: 400, 2002: 500}), (OLD, {2001: 600, 2002: 1000})],
+            None,
+        ),
+        ([(WOMEN, {2001: 700, 2004: 1600}), ({}, {2001: 1000, 2004: 2500})], 1600),
+    ],
+    ids=["split later", "pooled later", "a total with a part"],
+)
+@pytest.mark.parametrize("since", [{}, {"from": 2001}])
+def test_a_register_may_divide_people_in_several_ways(lines, women, since):
+    count = [{"where": where, "value": value} for where, value in lines]
+    run = epidemic({"on_art": {"count": count}, **since}).run()
+    assert totals(run).loc[2001:, "on_art"].tolist() == pytest.approx([1000, 1500, 2000, 2500, 2500], abs=2)
+    last = run.results().counts.query("year == 2004 and sex == 'female'")
+    assert women is None or last["on_art"].sum() == women
+
+
+def test_shares_by_sex_take_over_from_one_for_everyone():
+    share = [
+        {"value": {2001: 0.8, 2002: 0.8}},
+        {"where": WOMEN, "value": {2004: 0.6}},
+        {"where": MEN, "value": {2004: 0.6}},
+    ]
+    shares = cascade(totals(epidemic({"from": 2001, "diagnosed": 0.9, "on_art": share}).run()))
+    assert shares.loc[2001:, "on_art"].to_numpy() == within_a_point([0.8, 0.8, 0.7, 0.6, 0.6])
+
+
+@pytest.mark.parametrize(
+    ("lines", "fault"),
+    [
+        ([({}, 100), (WOMEN, 150)], "come to 50 more"),
+        ([(YOUNG, 100), (WOMEN, 150)], "only some of its people"),
+    ],
+)
+def test_counts_that_do_not_fit_together_are_refused(lines, fault):
+    with pytest.raises(hivmix.InputError, match=fault):
+        epidemic({"on_art": {"count": [{"where": where, "value": value} for where, value in lines]}})
+
+
+@pytest.mark.parametrize(
+    ("care", "fault"),
+    [
+        ({"testing": {"rate": 1}, "treatment": {"start": {2003: 1}}}, "acts from 2001, not 2003"),
+        ({"treatment": {"start": {2000: 1, 2003: 0}}, "targets": GOAL}, "on_art is still met"),
+        ({"targets": {"diagnosed": 0.9, "on_art": {2001: 0.9, 2002: 0.3}, "at_least": True}}, "this falls"),
+    ],
+)
+@pytest.mark.filterwarnings("default")
+def test_a_schedule_that_would_not_act_as_it_reads_is_warned_of(care, fault):
+    with pytest.warns(hivmix.InputWarning, match=fault):
+        epidemic(care=care, people=1000)
