@@ -7,7 +7,7 @@ end: 2025
 burn_in: 50
 steps_per_year: 52
 fitted_steps_per_year: 52  # their step
-agents: all
+agents: 25_000  # more than their men, so that one run says more
 
 parameters:
   coverage: 0  # the share on PrEP, of the men listed as indicated. Their base case is 0.4
