@@ -3,6 +3,7 @@
 import re
 import runpy
 import sys
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from urllib.parse import unquote, urlsplit
@@ -43,6 +44,7 @@ def run_examples(page, monkeypatch):
             exec(compile(example, page, "exec"), vars(script))
 
 
+@cache
 def anchors(page):
     """Return the anchors that GitHub gives the page's headings."""
     found = set()

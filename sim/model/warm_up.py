@@ -1,4 +1,4 @@
-"""Compiling every kernel at the first run, so that no later run or worker has to."""
+"""Compiling the usual kernels at the first run, so that no later run or worker has to."""
 
 from typing import Any
 
@@ -24,7 +24,11 @@ USES_EVERY_KERNEL: dict[str, Any] = {
     "clocks": {"aids": {"type": "hazards", "hazards": [0.2]}},
     "initial_infections": {"prevalence": 0.2},
     "outside": {"imports": {"rate": 0.1}},
-    "interventions": [{"type": "fewer-partners", "start": 2001, "coverage": 0.5}],
+    "interventions": [
+        {"type": "fewer-partners", "start": 2001, "coverage": 0.5},
+        {"type": "prep", "start": 2001, "coverage": 0.5, "tests": 1, "routes": "all"},
+        {"type": "art", "start": 2001, "coverage": 0.5, "routes": "all"},
+    ],
 }
 
 

@@ -148,6 +148,7 @@ def test_a_control_changes_the_epidemic_and_the_downloads_repeat_it(page, tmp_pa
 
 def test_names_stay_text_in_labels_and_errors(page):
     assert page.locator("p.title").inner_text() == TITLE
+    page.get_by_text("Like with like").first.wait_for()  # sliders are drawn after their section's heading
     sidebar = page.get_by_test_id("stSidebar").inner_text()
     assert LAYER in sidebar
     assert f"Like with like, by {TRAIT}" in sidebar
