@@ -47,7 +47,11 @@ def start(state: State, care: Care) -> None:
         return state.in_care
 
     for target in care.initial:
-        state.standings[target.state] = targets.meet(state, care.course, target, types, counted())
+        summaries = np.empty(len(cases), continuum.SUMMARY)
+        summaries["slot"], summaries["type"] = cases["slot"], types
+        summaries["cd4"], summaries["care"] = courses["cd4"], courses["care"]
+        state.standings[target.state] = targets.meet(state, care.course, target, summaries, counted())
+        types = summaries["type"]
         is_treated = courses["care"] >= ON_ART
         courses["control"][is_treated] = 1
         courses["care"][is_treated & courses["responds_fully"]] = SUPPRESSED
@@ -104,14 +108,12 @@ def end_step(state: State, care: Care) -> None:
     """Move cases along the continuum, by their rates and then to meet the targets."""
     if not state.parameters.disease.has_continuum:
         return
-    types, counts = (
-        np.empty(state.with_hiv, np.uint16),
-        np.zeros((len(care.course.rates), len(CARE)), np.int64),
-    )
-    keys = state.key("care"), state.lasting_key("care")
-    continuum.advance(state.people, state.parameters.disease, care.course, state.now, *keys, types, counts)
+    summaries = np.empty(state.with_hiv, continuum.SUMMARY)
+    counts = np.zeros((len(care.course.rates), len(CARE)), np.int64)
+    setting = state.people, state.parameters.disease, care.course, state.now
+    continuum.advance(*setting, state.key("care"), state.lasting_key("care"), summaries, counts)
     state.standings = {
-        each.state: targets.meet(state, care.course, each, types, counts) for each in care.targets
+        each.state: targets.meet(state, care.course, each, summaries, counts) for each in care.targets
     }
     state.in_care = counts
 

@@ -20,6 +20,8 @@ from hivmix.agents.rng import bits, uniform
 from hivmix.agents.viral_load import at_load, control_after, set_infectiousness
 
 NEVER_TESTS, LINKS_AT_ONCE, RESPONDS, ADHERES = range(4)  # a person's lifelong numbers
+# What targets look through, several times a step. It is short so that it stays in the cache.
+SUMMARY = np.dtype([("slot", np.int32), ("type", np.uint16), ("cd4", np.uint8), ("care", np.uint8)])
 
 
 @inline
@@ -104,12 +106,12 @@ def advance(
     now: int,
     key: int,
     lasting_key: int,
-    types: np.ndarray,
+    summaries: np.ndarray,
     counts: np.ndarray,
 ) -> None:
     """Gillespie's method: take each case through the step that ends `now`.
 
-    Writes each one's type to `types`, and adds them to `counts[type, state of care]`.
+    Writes a `SUMMARY` of each, and adds them to `counts[type, state of care]`.
     """
     for index in range(people.sizes[WITH_HIV]):
         expect_case(people, index)
@@ -142,7 +144,8 @@ def advance(
                 course.is_linked = True
             turn += 2
         settle_suppression(course)
-        types[index] = own_type
+        summary = summaries[index]
+        summary.slot, summary.type, summary.cd4, summary.care = slot, own_type, course.cd4, course.care
         counts[own_type, course.care] += 1
 
 

@@ -13,17 +13,23 @@ from hivmix.agents.parameters import Disease, Habits, LastingLayer, Layer
 from hivmix.agents.people import SLOT, People, cell_of, id_of
 from hivmix.agents.prep_records import USER, PrepRecords
 from hivmix.agents.prep_users import risk_left
-from hivmix.agents.rng import bits, uniform
+from hivmix.agents.rng import HALF_WORD, bits, uniform
 from hivmix.agents.state import State
 
 _DISCLOSURE = -1  # the counter that gives a further key
 
 
 @inline
+def reticence(teller: int, other: int, key: int) -> float:
+    """Return a uniform number for one person with one partner. They disclose if it is below their share."""
+    return uniform(bits(key, _DISCLOSURE), teller << HALF_WORD | other)
+
+
+@inline
 def tells(people: People, habits: Habits, teller: int, other: int, began: int, key: int) -> bool:
     """Tell whether a diagnosed person has disclosed: on diagnosis, or on meeting if that was later."""
     new, current = habits.tells_new[cell_of(people, teller)], habits.tells_current[cell_of(people, teller)]
-    draw = uniform(bits(bits(key, _DISCLOSURE), id_of(people, teller)), id_of(people, other))
+    draw = reticence(teller, other, key)
     if (draw < new) == (draw < current):  # which spares a visit to the course
         return draw < new
     return draw < (current if began < people.courses[people.case_of[teller]].diagnosed else new)

@@ -12,6 +12,7 @@ from hivmix.agents.care_parameters import Indications, Prep
 from hivmix.agents.compiling import (
     SHORTLIST,
     WORD,
+    WORD_SHIFT,
     flag_list,
     inline,
     kernel,
@@ -24,7 +25,7 @@ from hivmix.agents.compiling import (
 )
 from hivmix.agents.contacts import contact_rates
 from hivmix.agents.courses import UNAWARE
-from hivmix.agents.habits import conduct, dilution_of, own_use, tells
+from hivmix.agents.habits import conduct, dilution_of, own_use, reticence, tells
 from hivmix.agents.mixing import band_and_age
 from hivmix.agents.natural_history import type_of
 from hivmix.agents.network import Network
@@ -114,35 +115,41 @@ def _in_partnerships(
     habits_key: int,
     asked: np.record,
     fits: np.ndarray,
-    surely: float,
+    surely: np.ndarray,
     side: int,
     noted: np.ndarray,
 ) -> None:
     """Set a bit in `noted` for each person on one side who had an act that counts for a line.
 
-    A draw below `surely` means that there was such an act, whatever the couple's habits.
+    A draw below `surely` means that there was such an act, whatever the couple's habits. That bound is for
+    a partner who cannot have disclosed, and then for one who may have. Few couples need a closer look.
     """
-    listed, is_plain = shortlist(), not asked.disclosed and asked.untested == 0
+    listed, needs_telling, needs_tests = shortlist(), asked.disclosed, asked.untested > 0
     for first in range(0, len(couples), SHORTLIST):
         found = 0
         for index in listed[: _list_couples(couples, fits, side, first, listed)]:
-            own, partner = _slot_on(couples[index], side), _slot_on(couples[index], 1 - side)
-            is_sure = uniform(key, pair_counter(own, partner)) < surely
-            if is_plain and is_sure:
-                set_bit(noted, own, 1)
-                continue
-            listed[found] = index
-            found += 1
-            prefetch(ties.details, index)
-            for slot in (own, partner):
-                prefetch(people.rows, partner if is_sure else slot)
-                prefetch(people.generation, slot)
-                prefetch(records.state, 0 if is_sure else slot)
-            prefetch(people.case_of, partner * is_set(may_tell, partner))
-            prefetch(records.tested, partner * (asked.untested > 0))
+            couple = couples[unsigned(index)]
+            own, partner = _slot_on(couple, side), _slot_on(couple, 1 - side)
+            is_sure = uniform(key, pair_counter(own, partner)) < surely[unsigned(is_set(may_tell, partner))]
+            may_count = True
+            if needs_telling:
+                is_sure &= reticence(partner, own, habits_key) < habits.least_told
+                may_count = reticence(partner, own, habits_key) < habits.most_told
+            is_sure &= not needs_tests
+            noted[unsigned(own >> WORD_SHIFT)] |= wide(is_sure) << (own & (WORD - 1))
+            if may_count & (not is_sure):
+                listed[found] = index
+                found += 1
+                prefetch(ties.details, index)
+                prefetch(people.rows, partner)
+                prefetch(people.case_of, partner * is_set(may_tell, partner))
+                prefetch(records.tested, partner * needs_tests)
+        for index in listed[:found] if habits.discloses else listed[:0]:
+            partner = _slot_on(couples[index], 1 - side)
+            prefetch(people.courses, people.case_of[partner * is_set(may_tell, partner)])
         for index in listed[:found]:
             own, partner = _slot_on(couples[index], side), _slot_on(couples[index], 1 - side)
-            if asked.untested > 0 and now - wide(records.tested[partner]) < asked.untested:
+            if needs_tests and now - wide(records.tested[partner]) < asked.untested:
                 continue
             began = wide(ties.details[index].start)
             is_told = is_set(may_tell, partner) == 1 and tells(
@@ -151,7 +158,7 @@ def _in_partnerships(
             if asked.disclosed and not is_told:
                 continue
             draw = uniform(key, pair_counter(own, partner))
-            if draw >= surely:
+            if draw >= surely[wide(is_told)]:
                 acts, use = conduct(people, habits, records, own, partner, is_told, habits_key)
                 acts *= by_pair[ties.details[index].pair] * (weights[index] if len(weights) else 1.0)
                 if not _happens(acts * (1 - use * asked.unprotected), draw):
@@ -168,10 +175,11 @@ def _stamp(noted: np.ndarray, ticks: np.ndarray, now: int) -> None:
 
 
 def _least_chances(given: Indications, habits: Habits, fewest_acts: float) -> np.ndarray:
-    """Return, by line, the lowest chance that any couple has of an act that counts."""
-    most_use = 1.0 if habits.kinds[:, 0].any() else max(habits.kinds[:, 2].max(), habits.use_once_told)
-    acts = fewest_acts * habits.acts_once_told * min(habits.acts_on_prep, 1)
-    return np.asarray(-np.expm1(-acts * (1 - most_use * given.lines["unprotected"])))
+    """Return the lowest chance that any couple has of an act that counts, as [line, whether one has told]."""
+    usual = 1.0 if habits.kinds[:, 0].any() else habits.kinds[:, 2].max()
+    most_use = np.array([usual, max(usual, habits.use_once_told)])
+    acts = fewest_acts * min(habits.acts_on_prep, 1) * np.array([1, habits.acts_once_told])
+    return np.asarray(-np.expm1(-acts * (1 - most_use * given.lines["unprotected"][:, None])))
 
 
 def _note_in_layer(

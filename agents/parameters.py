@@ -145,6 +145,8 @@ class Habits(NamedTuple):
     discloses: bool
     tells_new: np.ndarray  # [cell]: the share of later partners whom the diagnosed tell
     tells_current: np.ndarray  # and of those that they have at diagnosis
+    least_told: float  # the lowest of those shares, and the highest
+    most_told: float
     use_once_told: float  # negative if it stays as it was
     acts_once_told: float
     compensates: bool

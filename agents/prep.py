@@ -104,13 +104,14 @@ def step(state: State, prep: Prep, window: float) -> None:
     """Review the users, and let others start: at their own rates, or to make up each group's coverage."""
     people, rules, key, now = state.people, prep.rules, state.key("prep"), state.now
     setting = people, state.parameters.disease, rules, state.prep
-    users = np.empty(state.slots, SLOT)
+    users = state.threads.room(review_users, state.slots, SLOT)
     users = users[: review_users(*setting, window, now, key, users)]
     if rules.needs_tests:
         test_others(*setting, now, key, state.lasting_key("care"))
     starting = users[:0]
     if rules.is_open:
-        counts, waiting = np.zeros((3, len(prep.coverage) + 1), np.int64), np.empty(state.slots, SLOT)
+        counts = np.zeros((3, len(prep.coverage) + 1), np.int64)
+        waiting = state.threads.room(_find_waiting, state.slots, SLOT)
         waiting = waiting[: _find_waiting(*setting, now, counts, waiting)]
         if rules.by_coverage:
             starting = _fill_places(state, prep, users, waiting, counts[:, :-1])
@@ -138,7 +139,7 @@ def _fill_places(
 
     def first(slots: np.ndarray, places: np.ndarray, of: np.ndarray) -> np.ndarray:
         most = float((enough_for(places) / np.maximum(of, 1))[places > 0].max(initial=0))
-        runners = np.empty(len(slots), RUNNER)
+        runners = state.threads.room(_line_up, len(slots), RUNNER)
         return first_in_line(runners[: _line_up(state.people, prep.rules, slots, most, key, runners)], places)
 
     rounding = uniforms(state.lasting_key("prep places"), np.arange(len(prep.coverage)))

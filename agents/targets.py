@@ -71,7 +71,7 @@ def _runners(
     people: People,
     disease: Disease,
     rules: Course,
-    types: np.ndarray,
+    summaries: np.ndarray,
     state: int,
     group_of: np.ndarray,
     weights: np.ndarray,
@@ -94,12 +94,12 @@ def _runners(
     for first in range(start, stop, SHORTLIST):
         length = min(SHORTLIST, stop - first)
         for offset in range(length):
-            flags[offset] = are_lacking if people.courses[unsigned(first + offset)].care < state else are_over
+            flags[offset] = are_lacking if summaries[unsigned(first + offset)].care < state else are_over
         for index in listed[: list_flagged(flags, length, first, listed, 0)]:
-            course, own_type = people.courses[unsigned(index)], types[unsigned(index)]
-            group, draw = group_of[own_type], uniform(key, people.cases[unsigned(index)].slot)
-            rate = weights[own_type, course.cd4, course.care]
-            is_wanted = (group >= 0) & (lacking[group] * (1 if course.care < state else -1) > 0)
+            own = summaries[unsigned(index)]
+            group, draw = group_of[own.type], uniform(key, own.slot)
+            rate = weights[own.type, own.cd4, own.care]
+            is_wanted = (group >= 0) & (lacking[group] * (1 if own.care < state else -1) > 0)
             if is_wanted & (1 - draw < rate * longest[group]):
                 rate *= _readiness(people, disease, rules, wide(index), state, now, lasting_key)
                 out[found].index, out[found].group, out[found].wait = index, group, -log(draw) / rate
@@ -112,7 +112,7 @@ def _move(
     people: People,
     disease: Disease,
     rules: Course,
-    types: np.ndarray,
+    summaries: np.ndarray,
     counts: np.ndarray,
     chosen: np.ndarray,
     state: int,
@@ -121,13 +121,13 @@ def _move(
 ) -> None:
     """Bring each of these cases to a state of care, or out of it if they are there."""
     for index in chosen:
-        course, own_type = people.courses[index], wide(types[index])
-        counts[own_type, course.care] -= 1
+        course, own = people.courses[index], summaries[index]
+        counts[own.type, own.care] -= 1
         if course.care < state:
             note_diagnosis(people, disease, wide(index), now)
-            own_type = types[index] = type_of(people, rules.type_of, people.cases[index].slot)
+            own.type = type_of(people, rules.type_of, own.slot)
             if state >= ON_ART > course.care:
-                start_art(people, rules.rates[own_type, course.cd4], wide(index), now, key)
+                start_art(people, rules.rates[own.type, own.cd4], wide(index), now, key)
             if state == SUPPRESSED:
                 course.responds_fully, course.control = True, 1.0
         elif state == SUPPRESSED:
@@ -135,7 +135,8 @@ def _move(
         else:
             stop_art(course)
         settle_suppression(course)
-        counts[own_type, course.care] += 1
+        own.care = course.care
+        counts[own.type, own.care] += 1
 
 
 def _race(
@@ -144,11 +145,10 @@ def _race(
     """Return enough of each group's first runners. The time allowed starts from a guess, and grows."""
     is_behind = (np.arange(counts.shape[1]) < target.state) == (lacking[target.group_of] > 0)[:, None]
     pace = (target.weights.max(axis=1) * counts * is_behind).sum(axis=1)
-    longest = enough_for(abs(lacking)) / np.bincount(target.group_of + 1, pace, len(lacking) + 1)[1:].clip(
-        min=1e-200
-    )
+    pace = np.bincount(target.group_of + 1, pace, len(lacking) + 1)[1:]
+    longest = enough_for(abs(lacking)) / pace.clip(min=1e-200)
     keys = state.now, state.key("target", target.state), state.lasting_key("care")
-    for factor in (3, 30, 3 / LAST, np.inf):
+    for factor in (1.5, 15, 1.5 / LAST, np.inf):
         rules = target.state, target.group_of, target.weights, lacking, longest * factor
         runners = state.threads.scan(_runners, state.with_hiv, RUNNER, *setting, *rules, *keys)
         if (np.bincount(runners["group"], minlength=len(lacking)) >= abs(lacking)).all():
@@ -156,7 +156,7 @@ def _race(
     return runners
 
 
-def meet(state: State, rules: Course, target: Target, types: np.ndarray, counts: np.ndarray) -> Standing:
+def meet(state: State, rules: Course, target: Target, summaries: np.ndarray, counts: np.ndarray) -> Standing:
     """Move as few cases as will meet a target. `counts[type, state of care]` is kept up to date."""
 
     def from_state(first: int, counts: np.ndarray = counts) -> np.ndarray:
@@ -178,7 +178,7 @@ def meet(state: State, rules: Course, target: Target, types: np.ndarray, counts:
     if target.state == AWARE:
         lacking = lacking.clip(min=0)
     if lacking.any():
-        setting = state.people, state.parameters.disease, rules, types
+        setting = state.people, state.parameters.disease, rules, summaries
         chosen = first_in_line(_race(state, setting, target, lacking, counts), abs(lacking))
         _move(*setting, counts, chosen, target.state, state.now, state.lasting_key("care"))
     among = wanted if target.of is None else among

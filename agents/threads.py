@@ -72,7 +72,7 @@ class Threads:
     def scan(self, scanner: Scanner, size: int, dtype: np.dtype, *arguments: Any) -> np.ndarray:
         """Return what a scanner finds from 0 to `size`, in order. It lasts until that scanner's next scan."""
         if size < 2 * _SMALLEST_PIECE or self.count == 1:
-            out = self._room(scanner, size, dtype)
+            out = self.room(scanner, size, dtype)
             return out[: scanner(*arguments, 0, size, out)]
         return joined(self.pieces(scanner, size, dtype, *arguments))
 
@@ -83,7 +83,7 @@ class Threads:
         pieces = min(size // _SMALLEST_PIECE, _PIECES_PER_THREAD * self.count)
         if pieces < 2:
             return (self.scan(scanner, size, dtype, *arguments),)
-        out = self._room(scanner, size, dtype)
+        out = self.room(scanner, size, dtype)
         cuts = [size * piece // pieces // BLOCK * BLOCK for piece in range(pieces)] + [size]
 
         def scan_piece(turn: int) -> np.ndarray:
@@ -98,7 +98,8 @@ class Threads:
         """Give back the scratch space."""
         self._scratch.clear()
 
-    def _room(self, scanner: Scanner, size: int, dtype: np.dtype) -> np.ndarray:
+    def room(self, scanner: Scanner, size: int, dtype: np.dtype) -> np.ndarray:
+        """Return a kernel's scratch space, for at least `size` items. New memory would be slow to touch."""
         out = self._scratch.get(scanner)
         if out is None or len(out) < int(_LEAST_ROOM * size):
             # Pages never written cost nothing, but numpy's would be huge, and each piece would touch one.

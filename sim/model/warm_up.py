@@ -17,7 +17,7 @@ USES_EVERY_KERNEL: dict[str, Any] = {
     "deaths": 0.01,
     "layers": {
         "lasting": {"type": "lasting", "where": _ADULTS, "degree": 1, "duration": 9, "acts": "any"},
-        "one-off": {"type": "one-off", "where": _ADULTS, "rate": 20, "acts": "any"},
+        "one-off": {"type": "one-off", "where": _ADULTS, "rate": 200, "acts": "any"},
     },
     "transmission": {"per_act": {"any": 0.001}},
     "awareness": 0.5,

@@ -88,6 +88,8 @@ def habits_of(layer: Layer, spec: Spec, moment: ParametersAt) -> Habits | None:
         discloses=told is not None,
         tells_new=tells_new,
         tells_current=tells_current,
+        least_told=float(min(tells_new.min(), tells_current.min())),
+        most_told=float(max(tells_new.max(), tells_current.max())),
         use_once_told=moment.number(told.use) if told and told.use is not None else -1.0,
         acts_once_told=moment.number(told.acts) if told else 1.0,
         compensates=on_prep is not None,
