@@ -116,8 +116,7 @@ class Indications(NamedTuple):
     """What in one layer shows that a person needs PrEP."""
 
     lines: np.ndarray  # INDICATION records
-    fits: np.ndarray  # [line, the person and then their partner, type]
-    cells: np.ndarray  # the same by cell
+    fits: np.ndarray  # [line, the person and then their partner, cell]
 
 
 class PrepRules(NamedTuple):

@@ -181,11 +181,17 @@ def begin_step(people: People, disease: Disease, rules: Course, now: int, key: i
         course.delay += 1 - pace
 
 
+@inline
+def take_test(people: People, disease: Disease, slot: int, window: float, now: int) -> None:
+    """Test a person, who learns of any infection that is past the window period."""
+    if disease.status[people.rows[slot, STRATUM]] != NEGATIVE:
+        index = wide(people.case_of[slot])
+        if detectable_for(window, people.cases[index], now) >= 0:
+            note_diagnosis(people, disease, index, now)
+
+
 @kernel
 def test(people: People, disease: Disease, slots: np.ndarray, window: float, now: int) -> None:
-    """Test these people. Those who have had HIV for the window period learn of it."""
+    """Test these people."""
     for slot in slots:
-        if disease.status[people.rows[slot, STRATUM]] != NEGATIVE:
-            index = wide(people.case_of[slot])
-            if detectable_for(window, people.cases[index], now) >= 0:
-                note_diagnosis(people, disease, index, now)
+        take_test(people, disease, slot, window, now)

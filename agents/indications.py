@@ -27,10 +27,9 @@ from hivmix.agents.contacts import contact_rates
 from hivmix.agents.courses import UNAWARE
 from hivmix.agents.habits import conduct, dilution_of, own_use, reticence, tells
 from hivmix.agents.mixing import band_and_age
-from hivmix.agents.natural_history import type_of
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import Acts, Habits, Mixing
-from hivmix.agents.partnerships import Partnerships
+from hivmix.agents.partnerships import Partnerships, slot_on
 from hivmix.agents.people import (
     STRATUM,
     USED,
@@ -44,7 +43,7 @@ from hivmix.agents.people import (
     set_bit,
 )
 from hivmix.agents.prep_records import USER, PrepRecords
-from hivmix.agents.rng import HALF_WORD, pair_counter, uniform
+from hivmix.agents.rng import pair_counter, uniform
 from hivmix.agents.state import State
 
 
@@ -89,15 +88,10 @@ def _list_couples(couples: np.ndarray, fits: np.ndarray, side: int, first: int, 
     )
     for offset in range(length):
         couple = couples[unsigned(first + offset)]
-        flags[offset] = is_set(own_fits, _slot_on(couple, side)) & is_set(
-            partner_fits, _slot_on(couple, 1 - side)
+        flags[offset] = is_set(own_fits, slot_on(couple, side)) & is_set(
+            partner_fits, slot_on(couple, 1 - side)
         )
     return list_flagged(flags, length, first, out, 0)
-
-
-@inline
-def _slot_on(couple: int, side: int) -> int:
-    return (couple >> (HALF_WORD * side)) & ((1 << HALF_WORD) - 1)
 
 
 @kernel
@@ -129,7 +123,7 @@ def _in_partnerships(
         found = 0
         for index in listed[: _list_couples(couples, fits, side, first, listed)]:
             couple = couples[unsigned(index)]
-            own, partner = _slot_on(couple, side), _slot_on(couple, 1 - side)
+            own, partner = slot_on(couple, side), slot_on(couple, 1 - side)
             is_sure = uniform(key, pair_counter(own, partner)) < surely[unsigned(is_set(may_tell, partner))]
             may_count = True
             if needs_telling:
@@ -145,10 +139,10 @@ def _in_partnerships(
                 prefetch(people.case_of, partner * is_set(may_tell, partner))
                 prefetch(records.tested, partner * needs_tests)
         for index in listed[:found] if habits.discloses else listed[:0]:
-            partner = _slot_on(couples[index], 1 - side)
+            partner = slot_on(couples[index], 1 - side)
             prefetch(people.courses, people.case_of[partner * is_set(may_tell, partner)])
         for index in listed[:found]:
-            own, partner = _slot_on(couples[index], side), _slot_on(couples[index], 1 - side)
+            own, partner = slot_on(couples[index], side), slot_on(couples[index], 1 - side)
             if needs_tests and now - wide(records.tested[partner]) < asked.untested:
                 continue
             began = wide(ties.details[index].start)
@@ -183,7 +177,7 @@ def _least_chances(given: Indications, habits: Habits, fewest_acts: float) -> np
 
 
 def _note_in_layer(
-    state: State, prep: Prep, network: Network, ago: int, steps: float, noted: np.ndarray
+    state: State, prep: Prep, network: Network, ago: int, steps: float, aware: np.ndarray, noted: np.ndarray
 ) -> None:
     layer, ties, given = network.layer, network.ties, prep.indications[network.layer.name]
     assert layer.habits
@@ -191,16 +185,14 @@ def _note_in_layer(
     if layer.dilution:
         diluted = dilution_of(state, layer, network.members)
         weights = (diluted * weights if len(weights) else diluted).astype(np.float32)
-    couples, aware = network.members.view(np.int64).ravel(), np.zeros_like(noted)
-    _mark_aware(state.people, aware)
-    may_tell = aware * layer.habits.discloses
+    couples, may_tell = network.members.view(np.int64).ravel(), aware * layer.habits.discloses
     setting = state.people, layer.habits, may_tell, ties, couples, acts, weights, state.prep
     keys = state.now - ago, state.key("indicated", layer.name, ago), state.lasting_key("habits")
     least = _least_chances(given, layer.habits, acts.min() * weights.min(initial=1))
-    for line, (asked, by_type, surely) in enumerate(zip(given.lines, given.fits, least, strict=True)):
+    for asked, by_cell, surely in zip(given.lines, given.fits, least, strict=True):
         fits = np.full((2, len(noted)), -1)
-        for side in np.flatnonzero(~by_type.all(axis=1)).tolist():
-            _mark_cells(state.people, given.cells[line, side], fits[side])
+        for side in np.flatnonzero(~by_cell.all(axis=(1, 2))).tolist():
+            _mark_cells(state.people, by_cell[side], fits[side])
         fits[0] &= ~aware
         fits[1] &= may_tell if asked["disclosed"] else -1
         for side in range(2):
@@ -256,7 +248,6 @@ def _strangers(heads: np.ndarray, mixing: Mixing, habits: Habits, on_link: np.nd
 @kernel
 def _in_contacts(
     people: People,
-    types: np.ndarray,
     given: Indications,
     habits: Habits,
     mixing: Mixing,
@@ -278,10 +269,11 @@ def _in_contacts(
         for slot in listed[: list_flagged(flags, length, first, listed, 0)]:
             if people.rows[slot, STRATUM] == VACANT:
                 continue
-            band, age = band_and_age(mixing, cell_of(people, slot))
+            cell = cell_of(people, slot)
+            band, age = band_and_age(mixing, cell)
             is_user, met, share = records.state[slot] >= USER, strangers[mixing.class_of[band]], 0.0
             for line, asked in enumerate(given.lines):
-                if given.fits[line, 0, type_of(people, types, slot)]:
+                if given.fits[line, 0][cell]:
                     use_left = (habits.use_on_prep if is_user else 1.0) * asked.unprotected
                     counts = _share_unprotected(people, habits, acts, met, wide(slot), use_left, habits_key)
                     share = max(share, counts)
@@ -292,15 +284,12 @@ def _in_contacts(
 
 def note(state: State, prep: Prep, ago: int = 0, steps: float = 1.0) -> None:
     """Note the indications in this many steps' acts on the present network, as of this many steps ago."""
-    people, types, tick, habits_key = (
-        state.people,
-        prep.rules.type_of,
-        state.now - ago,
-        state.lasting_key("habits"),
-    )
-    noted = np.zeros(state.slots // WORD + 1, np.int64)
-    for network in (each for each in state.networks if each.layer.name in prep.indications):
-        _note_in_layer(state, prep, network, ago, steps, noted)
+    people, tick, habits_key = state.people, state.now - ago, state.lasting_key("habits")
+    noted, aware = np.zeros((2, state.slots // WORD + 1), np.int64)
+    if networks := [each for each in state.networks if each.layer.name in prep.indications]:
+        _mark_aware(people, aware)
+    for network in networks:
+        _note_in_layer(state, prep, network, ago, steps, aware, noted)
     _stamp(noted, state.prep.indicated, tick)
     for one_off in state.parameters.one_off:
         if (given := prep.indications.get(one_off.name)) and one_off.habits:
@@ -308,5 +297,5 @@ def note(state: State, prep: Prep, ago: int = 0, steps: float = 1.0) -> None:
             rates = contact_rates(people.heads, mixing)
             contacts = steps * (mixing.wanted if mixing.one_way else rates.per_person)
             strangers = _strangers(people.heads, mixing, one_off.habits, rates.on_link)
-            rules = types, given, one_off.habits, mixing, one_off.acts, strangers
+            rules = given, one_off.habits, mixing, one_off.acts, strangers
             _in_contacts(people, *rules, contacts, contacts.max(), state.prep, tick, key, habits_key)

@@ -210,6 +210,12 @@ def record(couple: np.record, a: np.record, b: np.record, link: np.record, step:
     couple.due = min(end, review)
 
 
+@inline
+def slot_on(couple: int, side: int) -> int:
+    """Return one of the two slots that a couple's word holds."""
+    return (couple >> (HALF_WORD * side)) & ((1 << HALF_WORD) - 1)
+
+
 @kernel
 def due_to_dissolve(
     couples: np.ndarray,
@@ -229,7 +235,7 @@ def due_to_dissolve(
         length = min(SHORTLIST, stop - first)
         for offset in range(length):
             index = unsigned(first + offset)
-            a, b = couples[index] & ((1 << HALF_WORD) - 1), couples[index] >> HALF_WORD
+            a, b = slot_on(couples[index], 0), slot_on(couples[index], 1)
             flags[offset] = (due[index] <= now) | is_set(changed, a) | is_set(changed, b)
         found = list_flagged(flags, length, first, out, found)
     return found

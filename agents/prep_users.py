@@ -6,8 +6,8 @@ import numpy as np
 
 from hivmix.agents.care_parameters import Prep, PrepRules
 from hivmix.agents.compiling import SHORTLIST, flag_list, inline, kernel, real, shortlist, unsigned, wide
-from hivmix.agents.continuum import ADHERES, detectable_for, is_tester, lifelong
-from hivmix.agents.courses import is_provided, knows, note_diagnosis
+from hivmix.agents.continuum import ADHERES, is_tester, lifelong, take_test
+from hivmix.agents.courses import is_provided, knows
 from hivmix.agents.natural_history import type_of
 from hivmix.agents.parameters import Disease
 from hivmix.agents.people import BORN, NEGATIVE, SLOT, STRATUM, USED, VACANT, People, list_flagged
@@ -29,12 +29,9 @@ def _is_due(interval: float, since: int) -> bool:
 def _tests_negative(
     people: People, disease: Disease, records: PrepRecords, slot: int, window: float, now: int
 ) -> bool:
-    """Test a person, who learns of any infection that is past the window period."""
+    """Test a person, and note when."""
     records.tested[slot] = now
-    if disease.status[people.rows[slot, STRATUM]] == NEGATIVE:
-        return True
-    if detectable_for(window, people.cases[people.case_of[slot]], now) >= 0:
-        note_diagnosis(people, disease, wide(people.case_of[slot]), now)
+    take_test(people, disease, slot, window, now)
     return not knows(people, disease, slot)
 
 

@@ -10,7 +10,7 @@ from operator import mul
 import numpy as np
 
 from hivmix.agents.people import AGES, AIDS, DIAGNOSED, NEGATIVE, UNDIAGNOSED
-from hivmix.errors import InputError, InputWarning
+from hivmix.errors import InputWarning
 from hivmix.interventions import with_care
 from hivmix.interventions.base import Intervention
 from hivmix.interventions.eligibility import ELIGIBLE, after_move, standing_of
@@ -28,7 +28,7 @@ from hivmix.interventions.specs import (
     written_effects,
 )
 from hivmix.rulebook.disease import survival
-from hivmix.rulebook.effects import BIRTH, Effects, routes_reached
+from hivmix.rulebook.effects import BIRTH, Effects, checked_routes, routes_reached
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.scenario import Scenario, possible_cells, spec_of, with_source_line
 from hivmix.rulebook.strata import Strata
@@ -124,10 +124,7 @@ def _faults(
 
 
 def _check_routes(keys: EffectKeys, spec: Spec, *path: str) -> None:
-    try:
-        reached = routes_reached(keys.routes, spec)
-    except InputError as error:
-        raise ScenarioError(f"t{str(error)[1:]}", *path, "routes") from None
+    reached = checked_routes(keys.routes, spec, *path)
     if keys.routes and not reached:
         raise ScenarioError(f"the scenario has no layer whose route is {keys.routes[0]}.", *path, "routes")
     if keys.routes == [BIRTH] and spec.births is None:

@@ -6,10 +6,10 @@ itself brings about or waits for: its own move, its own diagnosis, or the stage 
 
 import numpy as np
 
-from hivmix.agents.people import AGES, AIDS, DIAGNOSED, NEGATIVE, UNDIAGNOSED
+from hivmix.agents.people import AIDS, DIAGNOSED, NEGATIVE, UNDIAGNOSED
 from hivmix.interventions.specs import ON_CLOCKS, effect_names, protects_uninfected, waiting_effects
 from hivmix.rulebook.effects import BIRTH, routes_reached
-from hivmix.rulebook.mixing import sides_of
+from hivmix.rulebook.mixing import roles_in
 from hivmix.rulebook.strata import Strata
 from hivmix.scenario.interventions import KINDS, InterventionSpec
 from hivmix.scenario.layers import GraphLayer
@@ -48,17 +48,6 @@ def must_know(plan: InterventionSpec, spec: Spec) -> bool:
 def graphs_for(plan: InterventionSpec, spec: Spec) -> set[str]:
     """Return the graph layers whose nodes take part in an intervention's routes, whoever they become."""
     return {name for name in _limiting_routes(plan, spec) if isinstance(spec.layers.get(name), GraphLayer)}
-
-
-def roles_in(route: str, spec: Spec, strata: Strata) -> tuple[np.ndarray, np.ndarray]:
-    """Return the cells whose people could pass HIV on by a route, and those who could get it."""
-    if route == BIRTH:
-        return strata.mask(({"sex": ("female",)},)) & bool(spec.births), strata.mask(({"age": (0, 0)},))
-    if route in spec.outside:
-        return np.zeros((AGES, strata.size), bool), strata.mask(spec.outside[route].where)
-    layer = spec.layers[route]
-    first, second = np.logical_or.reduce(sides_of(layer, strata))
-    return (first, second) if getattr(layer, "one_way", False) else (first | second, first | second)
 
 
 def after_move(cells: np.ndarray, to: dict[str, str], strata: Strata) -> np.ndarray:

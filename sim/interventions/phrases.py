@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from hivmix.rulebook.timeline import values_of
 from hivmix.scenario.values import EVERYONE, LARGEST, Linear, Selector, points_of
 
 _MOST_LISTED = 4  # lines or years, beyond which only their range is given
@@ -40,9 +41,9 @@ def figures(given: Any, style: Style, *, by_years_end: bool = False) -> str:
     """Return a number, a schedule or a table's lines. A target's figures are reached by their years' ends."""
     if isinstance(given, list):
         if not all(hasattr(line, "where") for line in given):
-            return f"{span(_numbers_in(given), style)} by CD4 stage"
+            return f"{span(values_of(given), style)} by CD4 stage"
         if len(given) > _MOST_LISTED:
-            return f"{span(_numbers_in([line.value for line in given]), style)} (in {len(given)} lines)"
+            return f"{span(values_of(given), style)} (in {len(given)} lines)"
         return " and ".join(_line(line, style, by_years_end) for line in given) or style(0)
     if not (points := points_of(given)):
         return style(given)
@@ -66,9 +67,3 @@ def _line(line: Any, style: Style, by_years_end: bool) -> str:
     ]
     whom = " and ".join([conditions(line.where)] * (line.where != EVERYONE) + others)
     return f"{value} for {whom}" if whom else value
-
-
-def _numbers_in(given: Any) -> list[float]:
-    if isinstance(given, list):
-        return [number for each in given for number in _numbers_in(each)]
-    return [] if given is None else list(points_of(given).values()) or [given]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivmix.agents.people import DIAGNOSED
-from hivmix.interventions.eligibility import STAGES_OF_EFFECT, roles_in
+from hivmix.interventions.eligibility import STAGES_OF_EFFECT
 from hivmix.interventions.specs import ON_CLOCKS
+from hivmix.rulebook.mixing import roles_in
 from hivmix.rulebook.strata import Strata
 from hivmix.scenario.layers import GraphLayer, LastingLayer, OneOffLayer
 from hivmix.scenario.schema import Spec

@@ -10,6 +10,7 @@ from hivmix.agents.people import AGES
 from hivmix.rulebook.effects import Effects, routes_reached
 from hivmix.rulebook.incubation import Gamma, LogNormal, Weibull
 from hivmix.rulebook.moment import ParametersAt
+from hivmix.rulebook.timeline import hides_aids
 from hivmix.scenario.disease import (
     Clock,
     FixedClock,
@@ -76,11 +77,10 @@ def _first_cohort(clock: Clock, spec: Spec) -> int:
 
 def _aids_is_diagnosed(spec: Spec, moment: ParametersAt) -> bool:
     """Tell whether AIDS is diagnosed at once: unless it has a rate, or a target has begun to set the pace."""
-    if not spec.care or spec.care.testing.symptoms is not None:
-        return not spec.care
-    if not (targets := spec.care.targets) or not targets.diagnosed:
-        return True
-    return not moment.is_after(targets.years_of("diagnosed")[0])
+    if hides_aids(spec):
+        return False
+    targets = spec.care.targets if spec.care else None
+    return not (targets and targets.diagnosed and moment.is_after(targets.years_of("diagnosed")[0]))
 
 
 def disease_of(spec: Spec, programmes: Sequence[Effects], moment: ParametersAt) -> Disease:

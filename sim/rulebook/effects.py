@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from hivmix.errors import InputError, suggest
 from hivmix.scenario.schema import Spec
+from hivmix.scenario.values import ScenarioError
 
 BIRTH = "mother-to-child"
 COVERAGE_LEVELS = ("no", "yes")
@@ -105,6 +106,14 @@ def routes_reached(names: Sequence[str], spec: Spec) -> set[str]:
     for name in set(names) - set(meanings):
         raise InputError(f"There is no route or layer called '{name}'. {suggest(name, meanings)}")
     return {route for name in names for route in meanings[name]}
+
+
+def checked_routes(names: Sequence[str], spec: Spec, *path: str) -> set[str]:
+    """Return the routes reached. An unknown name is a fault of the `routes` at this path of the scenario."""
+    try:
+        return routes_reached(names, spec)
+    except InputError as error:
+        raise ScenarioError(f"t{str(error)[1:]}", *path, "routes") from None
 
 
 def coverage_axis(programme: int) -> str:

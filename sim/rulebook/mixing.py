@@ -9,11 +9,12 @@ from hivmix.agents.parameters import LINK, Mixing
 from hivmix.agents.people import AGES, DIAGNOSED
 from hivmix.rulebook.bands import bands_of, profile_by_age
 from hivmix.rulebook.degrees import Distribution, Request
-from hivmix.rulebook.effects import Effects
+from hivmix.rulebook.effects import BIRTH, Effects
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.partner_weights import weights_of
 from hivmix.rulebook.strata import Strata, numbered
 from hivmix.scenario.layers import GraphLayer, LastingLayer, Layer, OneOffLayer, is_matrix
+from hivmix.scenario.schema import Spec
 from hivmix.scenario.values import PARTNERS, ScenarioError, adds_up, selector
 
 _MOST_LINKS = 2_000_000
@@ -25,6 +26,17 @@ def sides_of(layer: Layer, strata: Strata) -> np.ndarray:
         return np.ones((1, 2, AGES, strata.size), bool)
     sides = [[strata.mask(side) for side in pair.sides] for pair in layer.couples.values()]
     return np.array(sides) & strata.mask(layer.where)
+
+
+def roles_in(route: str, spec: Spec, strata: Strata) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells whose people could pass HIV on by a route, and those who could get it."""
+    if route == BIRTH:
+        return strata.mask(({"sex": ("female",)},)) & bool(spec.births), strata.mask(({"age": (0, 0)},))
+    if route in spec.outside:
+        return np.zeros((AGES, strata.size), bool), strata.mask(spec.outside[route].where)
+    layer = spec.layers[route]
+    first, second = np.logical_or.reduce(sides_of(layer, strata))
+    return (first, second) if getattr(layer, "one_way", False) else (first | second, first | second)
 
 
 def _reserved_shares(axis: str, preference: Any, moment: ParametersAt) -> np.ndarray:

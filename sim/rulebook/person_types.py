@@ -33,7 +33,7 @@ class PersonTypes:
         masks: Iterable[np.ndarray],
         stages: Sequence[float],
     ) -> None:
-        self._strata, self.stages = strata, list(stages)
+        self.stages = list(stages)
         distinct = {repr(where): where for where in selectors}
         features = [*map(strata.mask, distinct.values()), *masks]
         numbers, example = numbered(features, np.ones(features[0].shape, bool))

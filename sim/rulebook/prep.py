@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hivmix.agents import care_parameters as engine
-from hivmix.agents.people import AGES
-from hivmix.errors import InputError
-from hivmix.rulebook.effects import BIRTH, routes_reached
-from hivmix.rulebook.mixing import sides_of
+from hivmix.rulebook.effects import BIRTH, checked_routes
+from hivmix.rulebook.mixing import roles_in
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.person_types import PersonTypes
 from hivmix.rulebook.strata import Strata
@@ -18,10 +16,7 @@ from hivmix.scenario.values import ScenarioError, adds_up
 
 
 def _routes(given: Prep, spec: Spec) -> set[str]:
-    try:
-        routes = routes_reached(given.routes, spec)
-    except InputError as error:
-        raise ScenarioError(f"t{str(error)[1:]}", "prep", "routes") from None
+    routes = checked_routes(given.routes, spec, "prep")
     if BIRTH in given.routes:
         raise ScenarioError(
             "this is for a child's own drugs. Use the intervention `pmtct`.", "prep", "routes"
@@ -35,15 +30,8 @@ def _routes(given: Prep, spec: Spec) -> set[str]:
 
 def offered_to(given: Prep, spec: Spec, strata: Strata) -> np.ndarray:
     """Return the cells of those whom PrEP is for. It cannot go by an HIV status that nobody knows."""
-    cells = np.zeros((AGES, strata.size), bool)
-    for route in _routes(given, spec):
-        layer = spec.layers.get(route)
-        if layer is None:
-            cells |= strata.mask(spec.outside[route].where)
-        else:
-            first, second = np.logical_or.reduce(sides_of(layer, strata))
-            cells |= second if getattr(layer, "one_way", False) else first | second
-    cells = cells if given.where is None else strata.mask(given.where)
+    exposed = [roles_in(route, spec, strata)[1] for route in _routes(given, spec)]
+    cells = np.logical_or.reduce(exposed) if given.where is None else strata.mask(given.where)
     if not (cells := cells[:, strata.moved({"hiv": "negative"})]).any():
         raise ScenarioError("this matches nobody without HIV.", "prep", "where")
     return cells
@@ -74,7 +62,7 @@ def _indications(given: Prep, types: PersonTypes, spec: Spec) -> dict[str, engin
             ]
             fits = np.array([[types.picked(line.where), types.picked(line.partner)] for line in lines])
             by_cell = fits.take(types.type_of, axis=2)
-            by_layer[name] = engine.Indications(np.array(asked, engine.INDICATION), fits, by_cell)
+            by_layer[name] = engine.Indications(np.array(asked, engine.INDICATION), by_cell)
     return by_layer
 
 

@@ -17,6 +17,7 @@ from hivmix.scenario.values import (
     ScenarioError,
     Schedule,
     Year,
+    has_keys,
     points_of,
     values_in,
 )
@@ -157,10 +158,7 @@ class Target(Part):
 def _as_target(given: Any) -> Any:
     if isinstance(given, dict) and "where" in given:
         raise ScenarioError("figures by person are a list, as in [{where: {sex: male}, value: 0.5}].")
-    has_keys = (
-        isinstance(given, dict) and "linear" not in given and any(isinstance(key, str) for key in given)
-    )
-    return given if has_keys else {"share": given}
+    return given if has_keys(given) else {"share": given}
 
 
 TargetOrShare = Annotated[

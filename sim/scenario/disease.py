@@ -19,6 +19,7 @@ from hivmix.scenario.values import (
     Year,
     adds_up,
     by_form,
+    has_keys,
 )
 
 Shape = Annotated[Positive, Field(ge=0.01, le=100)]
@@ -33,13 +34,9 @@ class RiskByRole(Part):
     """For the first."""
 
 
-def _has_roles(value: Any) -> bool:
-    return isinstance(value, dict) and "linear" not in value and any(isinstance(key, str) for key in value)
-
-
 Risk = Annotated[
     Annotated[Schedule[Probability], Tag("(either)")] | Annotated[RiskByRole, Tag("(roles)")],
-    by_form(_has_roles, "(roles)", "(either)"),
+    by_form(has_keys, "(roles)", "(either)"),
 ]
 
 

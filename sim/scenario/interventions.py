@@ -19,6 +19,7 @@ from hivmix.scenario.values import (
     Schedule,
     Selector,
     Year,
+    has_keys,
 )
 
 
@@ -116,14 +117,10 @@ class EffectKeys(Part):
 Compensation = Annotated[
     EffectKeys,
     BeforeValidator(
-        lambda given: given if _has_effect_keys(given) else {"risk": given},
+        lambda given: given if has_keys(given) else {"risk": given},
         json_schema_input_type=float | EffectKeys,
     ),
 ]
-
-
-def _has_effect_keys(given: Any) -> bool:
-    return isinstance(given, dict) and "linear" not in given and any(isinstance(key, str) for key in given)
 
 
 class InterventionSpec(EffectKeys):

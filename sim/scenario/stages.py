@@ -5,7 +5,17 @@ from typing import Annotated, Any, Generic, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from typing_extensions import TypeAliasType
 
-from hivmix.scenario.values import EVERYONE, Amount, Part, ScenarioError, Schedule, Selector, T, by_form
+from hivmix.scenario.values import (
+    EVERYONE,
+    Amount,
+    Part,
+    ScenarioError,
+    Schedule,
+    Selector,
+    T,
+    by_form,
+    has_keys,
+)
 
 MOST_STAGES = 30
 
@@ -41,12 +51,8 @@ class StageLine(Part, Generic[T]):
         return self.one_of("value", "times")
 
 
-def _is_line(given: Any) -> bool:
-    return isinstance(given, dict) and "linear" not in given and any(isinstance(key, str) for key in given)
-
-
 def _form(given: Any) -> str:
-    return "(lines)" if isinstance(given, list) and any(map(_is_line, given)) else "(values)"
+    return "(lines)" if isinstance(given, list) and any(map(has_keys, given)) else "(values)"
 
 
 def _not_empty(given: Any) -> Any:

@@ -287,6 +287,11 @@ def values_in(schedule: Any, default: float = 0.0) -> list[float]:
     return list(points_of(schedule).values()) or [default if schedule is None else schedule]
 
 
+def has_keys(value: Any) -> bool:
+    """Tell whether a value is written as named keys, and so is neither a number nor a schedule."""
+    return isinstance(value, dict) and "linear" not in value and any(isinstance(key, str) for key in value)
+
+
 def by_form(test: Any, if_so: str, otherwise: str) -> Discriminator:
     """Choose between two forms of a value, so that an error speaks only of the one that was meant."""
     return Discriminator(lambda value: if_so if test(value) else otherwise)
