@@ -37,6 +37,9 @@ def start(state: State, care: Care) -> None:
     """Give the seed infections their courses, and meet the starting targets with care that is not new."""
     begin_courses(state, care, 0)
     cases, courses = state.people.cases[: state.with_hiv], state.people.courses[: state.with_hiv]
+    if len(shares := care.course.cd4.at_start):
+        well = np.flatnonzero(cases["aids"] == NEVER)
+        courses["cd4"][well] = shares[:-1].searchsorted(uniforms(state.key("stages"), cases["slot"][well]))
     if not any(target.state == AWARE for target in care.initial):
         courses["care"][cases["aids"] != NEVER] = AWARE
     types = care.course.type_of[cells_of(state.people, cases["slot"])]
@@ -96,7 +99,7 @@ def provide_prep(state: State, care: Care) -> None:
 def progress(state: State, care: Care) -> None:
     """Take each case through a step of CD4 decline and of the risk of death from HIV."""
     rules, people, disease = care.course, state.people, state.parameters.disease
-    if rules.rates.shape[1] > 1 or len(rules.treatment.times):
+    if care.untreated or len(rules.treatment.times):
         setting = people, disease, rules, state.now, state.lasting_key("courses")
         listed = state.threads.scan(natural_history.due_to_fall_ill, state.with_hiv, SLOT, *setting)
         natural_history.fall_ill(

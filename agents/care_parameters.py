@@ -61,6 +61,9 @@ class Cd4(NamedTuple):
     speeds_above: float
     aids_stage: int
     recovers_after: float
+    infectiousness: np.ndarray  # [type, stage]; empty if the stage plays no part
+    acute_stages: int  # how many of the first count as acute infection
+    at_start: np.ndarray  # [stage]: cumulative shares of the seeds without AIDS; empty if their past decides
 
 
 class Treatment(NamedTuple):

@@ -13,7 +13,7 @@ from hivmix.agents.care_parameters import Course
 from hivmix.agents.compiling import inline, kernel, real, wide
 from hivmix.agents.courses import AWARE, ON_ART, STOPPED, SUPPRESSED, UNAWARE, is_provided, note_diagnosis
 from hivmix.agents.infections import update_hazard
-from hivmix.agents.natural_history import expect_case, hazards_of, pace_of, type_of
+from hivmix.agents.natural_history import expect_case, hazards_of, pace_of, type_of, weigh_by_stage
 from hivmix.agents.parameters import Disease
 from hivmix.agents.people import BORN, NEGATIVE, NEVER, STRATUM, WITH_HIV, People, id_of
 from hivmix.agents.rng import bits, uniform
@@ -164,6 +164,8 @@ def begin_step(people: People, disease: Disease, rules: Course, now: int, key: i
         elif course.by_programme and not is_held:
             stop_art(course)
         set_infectiousness(rules, disease, case, course, now)
+        if len(rules.cd4.infectiousness):
+            weigh_by_stage(people, disease, rules, index, now)
         if disease.half_step:  # `stage_factor` does the same for a clock
             _, mortality = hazards_of(rules, type_of(people, rules.type_of, case.slot), course, now)
             course.infectiousness *= 1 + disease.half_step * expm1(-mortality)

@@ -1,8 +1,8 @@
 """What sets one couple's risk apart from that of others like them.
 
-That is their other partners, their habits of protection, disclosure, and PrEP. All are applied by thinning.
-An exposure is first found as if none lowered the risk, and then kept if its `margin` is below their factor.
-So they cost nothing but a look at those who would have been infected.
+That is their other partners, their habits of protection, disclosure, and PrEP. All are applied by thinning,
+as is saturation. An exposure is first found as if none lowered the risk, and then kept if its `margin` is
+below their factor. So they cost nothing but a look at those who would have been infected.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from hivmix.agents.compiling import inline, kernel, unsigned, wide
 from hivmix.agents.courses import knows
 from hivmix.agents.parameters import Disease, Habits, LastingLayer, Layer
-from hivmix.agents.people import SLOT, People, cell_of, id_of
+from hivmix.agents.people import LIVING, SLOT, People, cell_of, id_of
 from hivmix.agents.prep_records import USER, PrepRecords
 from hivmix.agents.prep_users import risk_left
 from hivmix.agents.rng import HALF_WORD, bits, uniform
@@ -101,9 +101,11 @@ def thinned(state: State, layer: Layer, exposures: np.ndarray) -> np.ndarray:
     """Return the exposures that still infect.
 
     factor = (the busier partner's degree)^-dilution x acts x (1 - efficacy x use) x what PrEP leaves
+             x exp(-alpha x prevalence^power)
     """
     is_diluted = isinstance(layer, LastingLayer) and layer.dilution > 0
-    if not len(exposures) or not (is_diluted or layer.habits):
+    saturation = state.parameters.saturation
+    if not len(exposures) or not (is_diluted or layer.habits or saturation):
         return exposures
     couples = np.column_stack([state.log.rows["slot"][exposures["source"]], exposures["slot"]])
     factor = np.ones(len(couples))
@@ -115,6 +117,9 @@ def thinned(state: State, layer: Layer, exposures: np.ndarray) -> np.ndarray:
     prep = state.parameters.prep
     if prep and layer.acts.route in prep.routes:
         factor *= risk_left(state, prep, exposures["slot"])
+    if saturation:
+        prevalence = state.with_hiv / state.people.sizes[LIVING]
+        factor *= np.exp(-saturation.alpha * prevalence**saturation.power)
     return exposures[exposures["margin"] < factor]
 
 

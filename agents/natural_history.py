@@ -4,7 +4,7 @@ Like a clock, a stage ends when its cumulative hazard reaches an exponential thr
 step goes on in the next stage, so the length of a step biases no survival time.
 """
 
-from math import exp
+from math import exp, expm1
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from hivmix.agents.infections import NO_SOURCE, develop_aids, die_of_aids, progr
 from hivmix.agents.parameters import TO_AIDS, TO_DEATH, Disease
 from hivmix.agents.people import DIAGNOSED, NEVER, STRATUM, WITH_HIV, People, cell_of, id_of
 from hivmix.agents.rng import bits, exponential, uniform
+from hivmix.agents.stages import part_of_infection
 from hivmix.agents.viral_load import UNKNOWN, at_load, draw_set_point
 
 _MOST_TRIES = 1000  # at a past that a seed infection survives
@@ -62,6 +63,31 @@ def hazards_of(rules: Course, own_type: int, course: np.record, now: int) -> tup
             rules.treatment.mortality[own_type, band, course.cd4_at_start]
         )
     return rates.progression * factor, rates.mortality * factor
+
+
+@inline
+def weigh_by_stage(people: People, disease: Disease, rules: Course, index: int, now: int) -> None:
+    """Multiply a case's infectiousness by the mean factor of the stages that this step stands for.
+
+    That is the present stage, unless the half-step correction is on. Then a stage with hazard h has
+    (1 - exp(-h)) / h of the step and the next has the rest, and a new case adds the half step just lived.
+    """
+    case, course = people.cases[index], people.courses[index]
+    own_type, stage = type_of(people, rules.type_of, case.slot), wide(course.cd4)
+    first, following = max(stage - wide(course.events), 0), min(stage + 1, rules.rates.shape[1] - 1)
+    _, span = part_of_infection(disease, case, now)
+    stays, lived = 1.0, (span - 1) / 2
+    if disease.half_step:
+        onward = hazards_of(rules, own_type, course, now)[0]
+        onward *= programme_ratio(people, disease, wide(TO_AIDS), case.slot)
+        stays = -expm1(-onward) / onward if onward > 0 else 1.0
+    total = acute = 0.0
+    for each, steps in ((first, lived), (stage, lived + stays), (following, 1 - stays)):
+        part = steps * rules.cd4.infectiousness[own_type, each]
+        total, acute = total + part, acute + part * (each < rules.cd4.acute_stages)
+    course.infectiousness *= total / span
+    if rules.cd4.acute_stages:
+        course.acute_share = acute / max(total, 1e-300)
 
 
 @inline

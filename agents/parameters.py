@@ -235,6 +235,14 @@ class Outside:
 
 
 @dataclass(frozen=True)
+class Saturation:
+    """A fall in every layer's risk as prevalence P rises, by the factor exp(-alpha x P^power)."""
+
+    alpha: float
+    power: float
+
+
+@dataclass(frozen=True)
 class Parameters:
     """Everything that governs one step."""
 
@@ -250,6 +258,7 @@ class Parameters:
     deaths: np.ndarray  # [cell]
     moves: tuple[Move, ...]
     care: Care | None
+    saturation: Saturation | None = None
 
     @property
     def prep(self) -> Prep | None:

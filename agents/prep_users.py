@@ -1,6 +1,6 @@
 """One person and PrEP: their tests, starting and stopping, and how well it protects them."""
 
-from math import floor
+from math import floor, log1p
 
 import numpy as np
 
@@ -193,8 +193,8 @@ def recall_tests(people: People, rules: PrepRules, records: PrepRecords, now: in
     """Give each of the first people the time of their last routine test."""
     for slot in range(people.sizes[USED]):
         rates, ago = rules.rates[type_of(people, rules.type_of, slot)], float(now)
-        if rates.testing > 0:
-            ago = min(ago, exponential(bits(key, -1), slot) / rates.testing)
+        if rates.testing > 0:  # a geometric number of steps, as the step now beginning draws its own tests
+            ago = min(ago, 1 + exponential(bits(key, -1), slot) / -log1p(-real(rates.testing)))
         if rates.every > 0:
             ago = min(ago, (now - wide(people.rows[slot, BORN]) - rules.entry_age) % real(rates.every))
         records.tested[slot] = now - int(ago) if is_tester(people, real(rates.never), slot, key) else 0

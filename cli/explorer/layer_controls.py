@@ -35,8 +35,10 @@ def layer_controls(variant: Variant) -> None:
             _age_gaps(variant, keys, layer)
             if isinstance(layer, LastingLayer):
                 _partnerships(variant, keys)
-            else:
+            elif layer.beta is None:
                 _factor(variant, (*keys, "rate"), "One-off contacts")
+            else:
+                _factor(variant, (*keys, "beta"), "Transmission rate")
 
 
 def _mixing_everywhere(variant: Variant, axes: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ from hivmix.model.transmissions import OF_INFECTION
 from hivmix.results.measures import has_art
 from hivmix.results.ratios import AGE_BANDS
 from hivmix.rulebook.effects import BIRTH, routes_reached
+from hivmix.scenario.chain import acute_stages
 from hivmix.scenario.schema import Spec
 from hivmix.scenario.values import OLDEST, Axes, Selector, as_name, selector
 
@@ -103,7 +104,9 @@ def _key(name: str, axes: Axes) -> str:
 
 def _levels(label: str, spec: Spec, *, has_own: bool = False) -> Sequence[str]:
     """Return the levels of a label from which this scenario could have transmissions."""
-    is_acute = spec.transmission.acute or (spec.viral_load and spec.viral_load.acute)
+    is_acute = (
+        spec.transmission.acute or (spec.viral_load and spec.viral_load.acute) or acute_stages(spec.stages)
+    )
     stages = {"acute": is_acute, "late": spec.transmission.late}
     # Without a continuum, an intervention's ART suppresses at once, and leaves no trace when it ends.
     care = {"stopped": spec.care, "on_art": spec.care, "suppressed": has_art(spec) or has_own}

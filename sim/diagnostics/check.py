@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 PEOPLE_IN_GRAPH = 50_000
 
-_MEANS = ("mean_degree", "acts_per_person", "contacts_per_person")
+_MEANS = ("mean_degree", "acts_per_person", "contacts_per_person", "beta")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

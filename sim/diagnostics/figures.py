@@ -21,6 +21,7 @@ LABELS = {
     "duration": "Years to a break-up",
     "age_gap_mean": "Mean age gap",
     "acts_per_person": "One-off acts a year",
+    "beta": "Transmission rate (beta), a year",
     "contacts_per_person": "One-off contacts a year",
 }
 

@@ -18,7 +18,7 @@ from hivmix.diagnostics.degrees import Figure
 from hivmix.diagnostics.exposure import acts_drawn
 from hivmix.model.simulation import Simulation
 from hivmix.rulebook.demand import demand_of, ratio
-from hivmix.scenario.layers import GraphLayer, LastingLayer
+from hivmix.scenario.layers import BETA_RISK, GraphLayer, LastingLayer
 
 VIEWS = ["requested", "allowed", "realised"]
 
@@ -63,7 +63,8 @@ class LayerCheck:
             same = ratio(matrices.trace(axis1=1, axis2=2), matrices.sum(axis=(1, 2)))
             variance = max(same[1] * (1 - same[1]), 0) / max(self.ends[2].sum() / 2, 1)
             yield Figure(f"same_{axis}", same, is_counted * variance**0.5)
-        yield Figure("acts_per_year", self.acts * self._simulation.schedule.scale)
+        if self.spec.beta is None:
+            yield Figure("acts_per_year", self.acts * self._simulation.schedule.scale)
 
     def matrices(self, axis: str) -> np.ndarray:
         """Return ends as [view, own level, partner's level]."""
@@ -93,6 +94,8 @@ class OneOffCheck(LayerCheck):
         if layer.acts.are_several:
             self.mean_is_called = "contacts_per_person"
             self.acts *= layer.acts.number[0].sum()
+        if self.spec.beta is not None:
+            self.mean_is_called, self.ends = "beta", self.ends * BETA_RISK
 
     def statistics(self) -> Iterator[Figure]:
         """Give the layer's figures. Habits are those of its people, paired at random."""

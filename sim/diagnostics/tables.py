@@ -35,11 +35,12 @@ class Inspector:
         ]
         self._layers = sorted(layers, key=lambda layer: list(simulation.spec.layers).index(layer.name))
         self._totals = [network.totals.copy() for network in engine.networks]
-        sexual = np.nansum([np.zeros(3), *(each.acts for each in layers if each.spec.route == "sex")], axis=0)
+        with_acts = [each for each in layers if each.spec.route == "sex" and each.spec.beta is None]
+        sexual = np.nansum([np.zeros(3), *(each.acts for each in with_acts)], axis=0)
         figures = []
         for layer in self._layers:
             figures += [(layer.name, figure) for figure in layer.statistics()]
-            if layer.spec.route == "sex":
+            if layer in with_acts:
                 figures.append((layer.name, Figure("share_of_sexual_acts", ratio(layer.acts, sexual))))
         figures += [*caps(simulation), *((ALL_LAYERS, each) for each in concordance(simulation))]
         table = table_of([(layer, each.name, *each.values) for layer, each in figures], "layer", "statistic")

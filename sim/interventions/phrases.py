@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from hivmix.rulebook.timeline import values_of
-from hivmix.scenario.values import EVERYONE, LARGEST, Linear, Selector, points_of
+from hivmix.scenario.values import EVERYONE, LARGEST, Linear, Selector, points_of, values_in
 
 _MOST_LISTED = 4  # lines or years, beyond which only their range is given
 
@@ -43,7 +43,7 @@ def figures(given: Any, style: Style, *, by_years_end: bool = False) -> str:
         if not all(hasattr(line, "where") for line in given):
             return f"{span(values_of(given), style)} by CD4 stage"
         if len(given) > _MOST_LISTED:
-            return f"{span(values_of(given), style)} (in {len(given)} lines)"
+            return f"{_ranges(given, style)} (in {len(given)} lines)"
         return " and ".join(_line(line, style, by_years_end) for line in given) or style(0)
     if not (points := points_of(given)):
         return style(given)
@@ -53,6 +53,14 @@ def figures(given: Any, style: Style, *, by_years_end: bool = False) -> str:
         return " then ".join(f"{style(value)} by {year:g}" for year, value in points.items())
     first, *later = points.items()
     return " then ".join([style(first[1]), *(f"{style(value)} from {year:g}" for year, value in later)])
+
+
+def _ranges(lines: list[Any], style: Style) -> str:
+    """Return the range of a table's values and that of its factors, for whichever it has."""
+    values = values_of(lines)
+    factors = [factor for line in lines if line.times is not None for factor in values_in(line.times)]
+    ranges = [span(values, style)] if values else []
+    return " and ".join([*ranges, f"times {span(factors, plain)}"] if factors else ranges)
 
 
 def _line(line: Any, style: Style, by_years_end: bool) -> str:

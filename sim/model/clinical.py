@@ -14,6 +14,7 @@ from hivmix.agents.prep_users import adherence_of
 from hivmix.agents.viral_load import present_loads
 from hivmix.model.simulation import Simulation
 from hivmix.scenario.bundled_tables import cd4_in
+from hivmix.scenario.chain import names_of
 from hivmix.scenario.schema import Spec
 
 
@@ -75,6 +76,8 @@ def _column(simulation: Simulation, slots: np.ndarray, name: str) -> Any:
 
 
 def _cd4_stages(spec: Spec) -> list[str]:
-    """Return their names, from the highest: `500+`, `350-500` and so on."""
+    """Return their names, from the highest: `500+`, `350-500` and so on, or those of `stages`."""
+    if spec.stages:
+        return names_of(spec.stages)
     lowest = (cd4.stages if (cd4 := cd4_in(spec)) else None) or [0]
     return [f"{lowest[0]:g}+", *(f"{low:g}-{high:g}" for high, low in pairwise(lowest))]

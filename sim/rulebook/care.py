@@ -151,7 +151,7 @@ def care_of(
         targets=targets,
         initial=cache.fresh("initial care", moment, initial),
         prep=cache.fresh("prep", moment, prep),
-        most_infectious=most_infectious,
+        most_infectious=most_infectious * cd4.infectiousness.max(initial=1),
         untreated=cache.fresh(
             "untreated", moment, lambda _: natural_history.untreated_steps(rates, cd4, spec)
         )

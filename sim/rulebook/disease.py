@@ -5,7 +5,7 @@ from math import ceil, gamma
 
 import numpy as np
 
-from hivmix.agents.parameters import EFFECT, Disease
+from hivmix.agents.parameters import EFFECT, Disease, Saturation
 from hivmix.agents.people import AGES
 from hivmix.rulebook.effects import Effects, routes_reached
 from hivmix.rulebook.incubation import Gamma, LogNormal, Weibull
@@ -81,6 +81,12 @@ def _aids_is_diagnosed(spec: Spec, moment: ParametersAt) -> bool:
         return False
     targets = spec.care.targets if spec.care else None
     return not (targets and targets.diagnosed and moment.is_after(targets.years_of("diagnosed")[0]))
+
+
+def saturation_of(spec: Spec, moment: ParametersAt) -> Saturation | None:
+    """Return how risk falls with prevalence, if it does."""
+    given = spec.transmission.saturation
+    return Saturation(moment.number(given.alpha), moment.number(given.power)) if given else None
 
 
 def disease_of(spec: Spec, programmes: Sequence[Effects], moment: ParametersAt) -> Disease:

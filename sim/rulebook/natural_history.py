@@ -9,6 +9,7 @@ from hivmix.rulebook.disease import USUAL_SET_POINT
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.person_types import PersonTypes
 from hivmix.scenario.care import Treatment
+from hivmix.scenario.chain import acute_stages
 from hivmix.scenario.disease import SetPointClock
 from hivmix.scenario.natural_history import Cd4, LoadEffect, SetPoint, VerticalTransmission
 from hivmix.scenario.schema import Spec
@@ -76,8 +77,10 @@ def viral_load_of(spec: Spec, moment: ParametersAt) -> tuple[engine.ViralLoad, f
 
 def cd4_of(given: Cd4 | None, types: PersonTypes, spec: Spec, moment: ParametersAt) -> engine.Cd4:
     """Return what CD4 stages have besides their rates."""
+    factors, at_start = np.zeros((0, 0)), np.zeros(0)
     if not given:
-        return engine.Cd4(np.ones((types.size, 1, 1)), np.zeros(1), np.zeros(1), 0.0, 1, inf)
+        only = np.ones((types.size, 1, 1))
+        return engine.Cd4(only, np.zeros(1), np.zeros(1), 0.0, 1, inf, factors, 0, at_start)
     stages, path = len(types.stages), ("cd4", "at_infection")
     lines = lines_in([1.0] + [0.0] * (stages - 1)) + lines_in(given.at_infection)
     first, set_points = types.in_bands(lines, moment, path, "set_point_over")
@@ -93,18 +96,45 @@ def cd4_of(given: Cd4 | None, types: PersonTypes, spec: Spec, moment: Parameters
             raise ScenarioError(
                 "a list must end with 0: the last stage ends only in death.", "cd4", "progression"
             )
+    aids_stage = stages - int(types.stages_below(given.aids_below, "cd4", "aids_below").sum())
+    acute = acute_stages(spec.stages)
+    if given.infectiousness != 1 or acute:
+        factors = types.table(given.infectiousness, moment, ("cd4", "infectiousness"), 1).copy()
+    if given.at_start is not None:
+        at_start = _seeds_by_stage(given.at_start, stages, aids_stage)
     return engine.Cd4(
         first=(first / totals).cumsum(axis=2),
         set_points=set_points,
         speed_up=np.log(np.array(given.speed_up or [1] * stages, float)),
         speeds_above=float(given.speeds_above),
-        aids_stage=stages - int(types.stages_below(given.aids_below, "cd4", "aids_below").sum()),
+        aids_stage=aids_stage,
         recovers_after=float(given.recovers_after or inf) * spec.steps_per_year,
+        infectiousness=factors,
+        acute_stages=acute,
+        at_start=at_start,
     )
 
 
+def _seeds_by_stage(shares: list[float], stages: int, aids_stage: int) -> np.ndarray:
+    path = "cd4", "at_start"
+    if len(shares) != stages:
+        raise ScenarioError(f"give a share for each of the {stages} stages.", *path)
+    if any(shares[aids_stage:]):
+        advice = "Give those with AIDS a line of initial_infections, with where: {hiv: aids}."
+        raise ScenarioError(f"the starting shares are for the stages before AIDS. {advice}", *path)
+    if not adds_up(total := sum(shares)):
+        raise ScenarioError(f"the starting shares of the stages add up to {total:g}, not 1.", *path)
+    return np.cumsum(shares[:aids_stage]) / total
+
+
 def untreated_steps(rates: np.ndarray, cd4: engine.Cd4, spec: Spec) -> tuple[float, float]:
-    """Return roughly the mean steps to AIDS, and with it, from the rates of an average type."""
+    """Return roughly the mean steps to AIDS, and with it."""
+    steps = steps_in_stages(rates, cd4, spec)
+    return float(steps[: cd4.aids_stage].sum()) + 1e-3, float(steps[cd4.aids_stage :].sum())
+
+
+def steps_in_stages(rates: np.ndarray, cd4: engine.Cd4, spec: Spec) -> np.ndarray:
+    """Return roughly the mean steps that an untreated case spends in each, at an average type's rates."""
     usual = spec.viral_load.set_point.mean if spec.viral_load else 0.0
     speed = np.exp(cd4.speed_up * max(usual - cd4.speeds_above, 0))
     onward, dying = rates["progression"].mean(axis=0) * speed, rates["mortality"].mean(axis=0) * speed
@@ -113,7 +143,7 @@ def untreated_steps(rates: np.ndarray, cd4: engine.Cd4, spec: Spec) -> tuple[flo
     for stage, beginning in enumerate(np.diff(cd4.first.mean(axis=(0, 1)), prepend=0)):
         steps[stage] = (arriving + beginning) / leaving[stage]
         arriving = steps[stage] * onward[stage]
-    return float(steps[: cd4.aids_stage].sum()) + 1e-3, float(steps[cd4.aids_stage :].sum())
+    return steps
 
 
 def treatment_of(given: Treatment, types: PersonTypes, moment: ParametersAt) -> engine.Treatment:

@@ -9,7 +9,7 @@ from hivmix.rulebook.effects import Effects
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.scenario.layers import NO_LIMIT, GraphLayer, LastingLayer, Layer, OneOffLayer
 from hivmix.scenario.structure import PartnerCap
-from hivmix.scenario.values import ScenarioError, adds_up
+from hivmix.scenario.values import LARGEST, ScenarioError, adds_up
 
 _MOST_ACTS_A_YEAR = 100_000
 
@@ -20,7 +20,8 @@ def request_of(
     """Return a layer's request, under the programmes that reshape it. A one-off `degree` is acts a step."""
     line, shares = np.full(inside.shape, -1), []
     if isinstance(layer, OneOffLayer):
-        rate = moment.table_up_to(_MOST_ACTS_A_YEAR, layer.rate, "rate")
+        most = _MOST_ACTS_A_YEAR if layer.beta is None else LARGEST
+        rate = moment.table_up_to(most, layer.rate, "rate")
         degree, limit = rate / moment.steps_per_year, moment.table(0)
     elif isinstance(layer, GraphLayer):
         degree, limit = moment.table(0), moment.table(NO_LIMIT)

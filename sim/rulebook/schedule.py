@@ -14,7 +14,7 @@ from hivmix.errors import InputError
 from hivmix.rulebook.care import care_of
 from hivmix.rulebook.degrees import Distribution
 from hivmix.rulebook.demography import births_of, entry_mix, entry_of
-from hivmix.rulebook.disease import disease_of
+from hivmix.rulebook.disease import disease_of, saturation_of
 from hivmix.rulebook.effects import COVERAGE_LEVELS, Effects, coverage_axis, reshapes_network
 from hivmix.rulebook.layer_tables import LayerTables
 from hivmix.rulebook.moment import Cache, Made, ParametersAt
@@ -125,6 +125,7 @@ class ParameterSchedule:
             deaths=part("deaths", lambda now: now.chance(spec.deaths)),
             moves=tuple(part(("move", index), self._move, index) for index in range(len(spec.moves))),
             care=care,
+            saturation=saturation_of(spec, moment),
         )
 
     def _entry(self, moment: ParametersAt) -> Entry | None:

@@ -1,8 +1,9 @@
 """The schema of HIV itself: how it passes, and the clocks to AIDS and to death."""
 
-from typing import Annotated, Any, Literal, Self
+from math import exp, gamma, log
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, Tag, model_validator
 
 from hivmix.scenario.values import (
     EVERYONE,
@@ -20,6 +21,8 @@ from hivmix.scenario.values import (
     adds_up,
     by_form,
     has_keys,
+    points_of,
+    scaled,
 )
 
 Shape = Annotated[Positive, Field(ge=0.01, le=100)]
@@ -49,6 +52,18 @@ class Stage(Part):
     """The factor on each act's risk."""
 
 
+class Saturation(Part):
+    """A fall in risk as prevalence P rises, by the factor exp(-alpha x P^power), as in Granich (2009).
+
+    P is the simulated share of all the living who have HIV.
+    """
+
+    alpha: Schedule[Annotated[Amount, Field(le=1e6)]]
+    """How steep the fall is. With 0 there is none."""
+    power: Schedule[Annotated[Positive, Field(le=100)]] = 1.0
+    """The power of prevalence."""
+
+
 class Transmission(Part):
     """The risk of one act, and what multiplies it."""
 
@@ -64,6 +79,8 @@ class Transmission(Part):
     """A factor for the person with HIV, such as for a cofactor or for knowing their status."""
     susceptibility: ByPerson[Amount] = 1.0
     """A factor for the person exposed."""
+    saturation: Saturation | None = None
+    """A factor on every layer's risk that falls as prevalence rises."""
     mother_to_child: ByPerson[Probability] = 0.0
     """The chance that a mother with HIV passes it to a child."""
 
@@ -90,8 +107,33 @@ class _Clock(Part):
 
 
 class _ClockByMedian(_Clock):
-    median: Schedule[Positive]
-    """In years."""
+    median: Schedule[Positive] | None = None
+    """In years. It is needed, unless `mean` is given."""
+    mean: Schedule[Positive] | None = None
+    """In years, among those who progress."""
+
+    @model_validator(mode="after")
+    def _median_of_mean(self) -> Self:
+        if self.median is None and self.mean is None:
+            raise ScenarioError("this key is needed. Or give `mean`.", "median")
+        if self.one_of("median", "mean").mean is None:
+            return self
+        key = "sigma" if hasattr(self, "sigma") else "shape"
+        if points_of(spread := getattr(self, key)):
+            raise ScenarioError(f"this needs a `{key}` that does not change. Give the `median`.", "mean")
+        if not (ratio := self.median_over_mean(spread)) > 1e-9:
+            raise ScenarioError(f"with this `{key}`, nearly everyone would progress at once.", "mean")
+        return self.model_copy(update={"median": scaled(self.mean, ratio)})
+
+    @staticmethod
+    def median_over_mean(spread: float, /) -> float:
+        """Return that ratio, at this shape or sigma."""
+        raise NotImplementedError
+
+    @property
+    def implied(self) -> tuple[str, ...]:
+        """The key that `mean` fills in."""
+        return () if self.mean is None else ("median",)
 
 
 class WeibullClock(_ClockByMedian):
@@ -101,6 +143,11 @@ class WeibullClock(_ClockByMedian):
     shape: Schedule[Shape]
     """1 gives a constant hazard."""
 
+    @staticmethod
+    def median_over_mean(shape: float, /) -> float:
+        """Return that ratio."""
+        return float(log(2) ** (1 / shape) / gamma(1 + 1 / shape))
+
 
 class GammaClock(_ClockByMedian):
     """A gamma distribution."""
@@ -109,6 +156,13 @@ class GammaClock(_ClockByMedian):
     shape: Schedule[Shape]
     """The number of stages, if whole."""
 
+    @staticmethod
+    def median_over_mean(shape: float, /) -> float:
+        """Return that ratio."""
+        from scipy.special import gammaincinv
+
+        return float(gammaincinv(shape, 0.5) / shape)
+
 
 class LogNormalClock(_ClockByMedian):
     """A log-normal distribution."""
@@ -116,6 +170,11 @@ class LogNormalClock(_ClockByMedian):
     type: Literal["lognormal"]
     sigma: Schedule[Shape]
     """The standard deviation of the logarithm."""
+
+    @staticmethod
+    def median_over_mean(sigma: float, /) -> float:
+        """Return that ratio."""
+        return exp(-(sigma**2) / 2)
 
 
 class TableClock(_Clock):
@@ -175,15 +234,66 @@ class SetPointClock(_Clock):
         return self.longest / (1 + (10.0**load / self.half_at) ** self.power)
 
 
+class ExponentialClock(_Clock):
+    """A constant hazard, as in a compartment of a differential equation."""
+
+    type: Literal["exponential"]
+    mean: Schedule[Positive] | None = None
+    """In years."""
+    rate: Schedule[Amount] | None = None
+    """In place of `mean`: the yearly hazard."""
+
+    @model_validator(mode="after")
+    def _mean_or_rate(self) -> Self:
+        return self.one_of("mean", "rate")
+
+
+class ErlangClock(_Clock):
+    """The time to pass through a row of equal exponential stages."""
+
+    type: Literal["erlang"]
+    stages: Annotated[int, Field(strict=True, ge=1, le=100)]
+    """How many."""
+    mean: Schedule[Positive] | None = None
+    """The mean years through them all."""
+    rate: Positive | None = None
+    """In place of `mean`: the yearly hazard of leaving each."""
+
+    @model_validator(mode="after")
+    def _mean_or_rate(self) -> Self:
+        return self.one_of("mean", "rate")
+
+
+def _in_general_form(clock: _Clock) -> _Clock:
+    """Return an exponential or Erlang clock as the gamma or constant hazard that it is."""
+    if not isinstance(clock, ExponentialClock | ErlangClock):
+        return clock
+    shared = {key: getattr(clock, key) for key in _Clock.model_fields if key in clock.model_fields_set}
+    if isinstance(clock, ExponentialClock) and clock.rate is not None:
+        return HazardClock.model_construct(type="hazards", hazards=[clock.rate], **shared)
+    shape = float(getattr(clock, "stages", 1))
+    mean = shape / clock.rate if isinstance(clock.rate, float) else clock.mean
+    median = scaled(mean, GammaClock.median_over_mean(shape))
+    return GammaClock.model_construct(type="gamma", shape=shape, mean=mean, median=median, **shared)
+
+
 Clock = Annotated[
     WeibullClock | GammaClock | LogNormalClock | TableClock | HazardClock | FixedClock | SetPointClock,
     Field(discriminator="type"),
 ]
+if TYPE_CHECKING:  # once it is checked, a clock is in its general form
+    _AnyClock = Clock
+else:
+    _AnyClock = Annotated[
+        get_args(Clock)[0] | ExponentialClock | ErlangClock,
+        Field(discriminator="type"),
+        AfterValidator(_in_general_form),
+    ]
 ClockList = Annotated[
-    Annotated[list[Clock], Field(max_length=200)],
+    Annotated[list[_AnyClock], Field(max_length=200)],
     BeforeValidator(
         lambda clocks: clocks if isinstance(clocks, list) else [clocks],
-        json_schema_input_type=Clock | list[Clock],
+        json_schema_input_type=_AnyClock | list[_AnyClock],
     ),
 ]
 

@@ -24,10 +24,14 @@ from hivmix.scenario.values import (
     Selector,
     by_form,
     known_level,
+    scaled,
 )
 
 NO_LIMIT = 60_000  # partners at once
+# A `beta` stands for many acts of this kind, each so safe that no factor takes its risk to the cap of 1.
+BETA_ACT, BETA_RISK = "(beta)", 2.0**-20
 
+Beta = Annotated[Amount, Field(le=10_000)]
 Limit = Annotated[int, Field(strict=True, ge=0, le=NO_LIMIT)]
 Matrix = dict[Name, dict[Name, Schedule[Probability]]]
 
@@ -76,11 +80,41 @@ class Disclosure(Part):
 
 
 class _Partnered(Part):
+    beta: Schedule[Beta] | None = None
+    """In place of `acts`: the yearly hazard of transmission within a discordant couple."""
     dilution: PowerOrDilution | None = None
     """Fewer acts with each of several partners. A number alone is the `power`."""
     count_partners: Annotated[int, Field(strict=True, ge=1, le=MOST_COUNTED)] | None = None
     """Tell people apart by their partners here, up to this many or more, as the trait `<layer>_partners`.
     A scenario that names that trait needs no such key."""
+
+    @field_validator("beta", mode="before")
+    @classmethod
+    def _same_for_all(cls, beta: Any) -> Any:
+        if isinstance(beta, list):
+            raise ScenarioError(
+                "within couples this is one number or a schedule. Let transmission.infectiousness and "
+                "transmission.susceptibility differ by person."
+            )
+        return beta
+
+    @model_validator(mode="after")
+    def _acts_of_beta(self) -> Self:
+        if self.beta is None:
+            return self
+        _refuse_beside_beta(self, "acts")
+        return self.model_copy(update={"acts": {BETA_ACT: scaled(self.beta, 1 / BETA_RISK)}})
+
+
+def _refuse_beside_beta(layer: Part, *keys: str) -> None:
+    paths: list[tuple[str, ...]] = [(key,) for key in keys if getattr(layer, key) not in (None, {})]
+    paths += [
+        ("pairs", name, "acts") for name, pair in getattr(layer, "pairs", {}).items() if pair.acts is not None
+    ]
+    for path in paths:
+        raise ScenarioError(
+            "`beta` stands for the acts and their risk. Remove one, or set it to null.", *path
+        )
 
 
 class _Layer(Part):
@@ -100,6 +134,11 @@ class _Layer(Part):
         if self.disclosure and self.disclosure.use is not None and not self.protection:
             raise ScenarioError("this needs the layer's `protection`, for its efficacy.", "disclosure", "use")
         return self
+
+    @property
+    def implied(self) -> tuple[str, ...]:
+        """The keys that `beta` fills in."""
+        return () if getattr(self, "beta", None) is None else ("rate", "acts")
 
     @property
     def couples(self) -> dict[str, Pair]:
@@ -124,7 +163,8 @@ class _Layer(Part):
 
 class _MixedLayer(_Layer):
     pairs: Annotated[dict[Name, Pair], Field(max_length=50)] = {}
-    """Who may pair with whom. By default men with women for sex, and anyone for needles."""
+    """Who may pair with whom. By default men with women for sex, and anyone for needles or for a one-off
+    layer's `beta`."""
     mixing: dict[Name, Preference] = {}
     """By race, group or trait: the assortativity, a share of contacts kept for one's own kind (0 is
     proportionate mixing, 1 fully assortative), or a matrix whose rows give each kind's shares of partners."""
@@ -199,8 +239,11 @@ class OneOffLayer(_MixedLayer):
     """Acts that each have a fresh partner."""
 
     type: Literal["one-off"]
-    rate: ByPerson[Annotated[Amount, Field(le=100_000)]]
-    """Acts a year for each person."""
+    rate: ByPerson[Annotated[Amount, Field(le=100_000)]] | None = None
+    """Acts a year for each person. It is needed, unless `beta` is given."""
+    beta: ByPerson[Beta] | None = None
+    """In place of `rate` and `acts`: the yearly transmission rate of beta S I / N. By person, it is each
+    one's rate of contacts that would infect, and so also how often they are met."""
     one_way: bool = False
     """Only a pair's second side is exposed, at its own `rate`, to partners drawn evenly from the first."""
     acts_per_contact: Schedule[Annotated[Positive, Field(le=1000)]] | None = None
@@ -213,6 +256,24 @@ class OneOffLayer(_MixedLayer):
         if self.disclosure and self.disclosure.at_diagnosis is not None:
             raise ScenarioError("a one-off layer has only new partners.", "disclosure", "at_diagnosis")
         return self
+
+    @model_validator(mode="after")
+    def _acts_of_beta(self) -> Self:
+        if self.beta is None and self.rate is None:
+            raise ScenarioError("this key is needed. Or give `beta`.", "rate")
+        if self.beta is None:
+            return self
+        _refuse_beside_beta(self, "rate", "acts", "acts_per_contact")
+        lines = self.beta if isinstance(self.beta, list) else []
+        if not self.pairs and any("sex" in each for line in lines for each in line.where):
+            raise ScenarioError(
+                "this goes by sex, so say who meets whom: pairs: {couples: {between: [{sex: male}, "
+                "{sex: female}]}}, or pairs: {anyone: {among: {}}}.",
+                "beta",
+            )
+        resolved: dict[str, Any] = {"rate": scaled(self.beta, 1 / BETA_RISK), "acts": {BETA_ACT: 1.0}}
+        pairs = self.pairs or {"any": Pair.model_construct(among=EVERYONE)}
+        return self.model_copy(update=resolved | {"pairs": pairs})
 
 
 class GraphLayer(Graph, _Partnered, _Layer):

@@ -119,6 +119,11 @@ class Cd4(Part):
     """The yearly hazard of moving down a stage, off treatment. A list ends with 0."""
     mortality: ByStage[Rate] | None = None
     """The yearly hazard of death from HIV, off treatment."""
+    infectiousness: ByStage[Amount] = 1.0
+    """The factor on the risk of passing HIV on in a layer."""
+    at_start: Annotated[list[Probability], Field(max_length=MOST_STAGES)] | None = None
+    """The share of the seed infections without AIDS who start in each stage. By default, they have come as
+    far as their `years_infected` take them."""
     speed_up: Annotated[list[Annotated[Positive, Field(le=20)]], Field(max_length=MOST_STAGES)] | None = None
     """For each stage, the factor on both hazards for each log10 of set point over `speeds_above`."""
     speeds_above: Load = 4.0

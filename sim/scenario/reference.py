@@ -35,6 +35,7 @@ _TITLES = {
     "StartingPopulation": "Population",
     "ObservedCounts": "Observation",
     "Cd4": "CD4",
+    "ChainStage": "Stage of a chain",
     "Prep": "PrEP",
     "OnArt": "Risk at birth on ART",
     "OnArtNursing": "Risk in breastfeeding on ART",

@@ -7,7 +7,7 @@ from hivmix.errors import suggest
 from hivmix.scenario.disease import SetPointClock
 from hivmix.scenario.layers import OneOffLayer
 from hivmix.scenario.stages import lines_in
-from hivmix.scenario.values import ScenarioError
+from hivmix.scenario.values import Part, ScenarioError
 
 Spec = Any  # a whole scenario, whose own check this is
 EFFECTS_OF_DRUGS = {"art": ("infectiousness", "progression", "mortality"), "prep": ("susceptibility",)}
@@ -28,7 +28,17 @@ def _rivals(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str, str]]:
     given, load, care = spec.transmission, spec.viral_load, spec.care
     for kind, clocks in spec.clocks:
         if spec.cd4 and clocks:
-            yield ("clocks", kind), "cd4", "survival"
+            yield ("clocks", kind), "stages" if spec.stages else "cd4", "survival"
+    for index, stage in enumerate(spec.stages):
+        path = "stages", index, "infectiousness"
+        others = {
+            "transmission.acute": not index and given.acute,
+            "viral_load.acute": not index and load and load.acute,
+            "transmission.aids": stage.is_aids and given.aids != 1,
+            "viral_load.late": stage.is_aids and load and load.late,
+        }
+        for key in (key for key in others if others[key] and stage.infectiousness != 1):
+            yield path, key, "this stage's infectiousness"
     for index, clock in enumerate(spec.clocks.aids):
         if isinstance(clock, SetPointClock) and len(spec.clocks.aids) > 1:
             yield ("clocks", "aids", index), "the other clocks listed", "the time to AIDS"
@@ -55,8 +65,11 @@ def _rivals(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str, str]]:
             if getattr(plan, key) is not None:
                 yield ("interventions", index, key), str(section), "what the drugs do"
         if plan.type == "prep" and plan.risk_compensation and spec.prep and spec.prep.risk_compensation:
-            path = "interventions", index, "risk_compensation"
-            yield path, "prep.risk_compensation", "what users do differently"
+            yield (
+                ("interventions", index, "risk_compensation"),
+                "prep.risk_compensation",
+                "what users do differently",
+            )
 
 
 def _unmet_needs(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
@@ -73,6 +86,8 @@ def _unmet_needs(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
         yield ("initial_infections", "conditional"), "this is for clocks that are the same for everyone."
     if spec.vertical_transmission and not spec.births:
         yield ("vertical_transmission",), "this needs `births`."
+    if spec.stages:
+        yield from _counts_without_cd4(spec)
     if spec.vertical_transmission and spec.vertical_transmission.table and not cd4:
         yield (
             ("vertical_transmission", "table"),
@@ -97,6 +112,29 @@ def _unmet_needs(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
             )
     if spec.prep:
         yield from _needs_of_prep(spec)
+
+
+def _counts_without_cd4(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    """Give the keys that go by CD4 count, which `stages` do not have."""
+
+    def search(value: Any, *path: str | int) -> Iterator[tuple[str | int, ...]]:
+        parts = (
+            vars(value).items()
+            if isinstance(value, Part)
+            else enumerate(value)
+            if isinstance(value, list)
+            else ()
+        )
+        for key, each in parts:
+            is_count = key in ("cd4_below", "eligible_below") or (key, each) == ("table", "spectrum")
+            yield from [(*path, key)] if is_count and each is not None else search(each, *path, key)
+
+    for section in ("care", "vertical_transmission"):
+        for path in search(getattr(spec, section), section):
+            yield (
+                path,
+                "this goes by CD4 count, which `stages` lack. Give a list with a value for each stage.",
+            )
 
 
 def _unclear_years(targets: Any, spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
@@ -135,6 +173,11 @@ def _needs_of_prep(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
         for name in line.layers or spec.layers:
             if name not in spec.layers:
                 yield (*path, "layers"), f"there is no layer called '{name}'. {suggest(name, spec.layers)}"
+            elif spec.layers[name].beta is not None:
+                yield (
+                    path,
+                    f"this is an act, and '{name}' has only a `beta`. List other `layers`, or give it acts.",
+                )
             elif isinstance(spec.layers[name], OneOffLayer) and line.asks_about_partner:
                 advice = "List the lasting ones in `layers`."
                 yield (*path, line.asks_about_partner[0]), f"a partner in '{name}' is a stranger. {advice}"

@@ -6,14 +6,15 @@ from itertools import count, islice
 from math import prod
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, Tag, ValidationInfo, field_validator, model_validator
 
 from hivmix.errors import suggest
 from hivmix.scenario.care import Care
+from hivmix.scenario.chain import Chain, as_cd4
 from hivmix.scenario.disease import Clocks, InitialInfections, OutsideSource, Transmission
 from hivmix.scenario.economics import Economics
 from hivmix.scenario.interventions import InterventionSpec
-from hivmix.scenario.layers import LastingLayer, Layer, OneOffLayer
+from hivmix.scenario.layers import BETA_ACT, BETA_RISK, LastingLayer, Layer, OneOffLayer
 from hivmix.scenario.natural_history import Cd4OrName, VerticalOrName, ViralLoadOrName
 from hivmix.scenario.pairs import Acts
 from hivmix.scenario.partner_counts import PartnerCounts
@@ -125,7 +126,7 @@ class Spec(Part):
     """The kinds of contact, by name."""
     partner_caps: Annotated[list[PartnerCap], Field(max_length=20)] = []
     """Limits on partners in several layers together."""
-    transmission: Transmission = Field(default_factory=Transmission.model_construct)
+    transmission: Transmission = Field(default_factory=Transmission.model_construct, validate_default=True)
     """The risk of an act."""
     awareness: ByPerson[Annotated[Amount, Field(le=1)]] = 0.0
     """The share of people with HIV, before AIDS, who know it. They match `hiv: diagnosed`. Also called
@@ -134,7 +135,9 @@ class Spec(Part):
     """The natural history: the times to AIDS and to death. Also called `natural_history`."""
     viral_load: ViralLoadOrName | None = None
     """A set point for each infection, which drives infectiousness. It may be `fraser`."""
-    cd4: Cd4OrName | None = None
+    stages: Chain = []
+    """Exponential or Erlang stages from infection to death, in place of `clocks`."""
+    cd4: Cd4OrName | None = Field(None, validate_default=True)
     """CD4 stages, in place of `clocks`. It may be `spectrum` or `popart`."""
     vertical_transmission: VerticalOrName | None = None
     """From mother to child, by her stage and treatment. It may be `spectrum`."""
@@ -166,6 +169,27 @@ class Spec(Part):
     def model_post_init(self, context: Any) -> None:
         """Keep the axes against which the selectors were checked."""
         self._axes, self._counts = context["axes"], context["counts"]
+
+    @field_validator("transmission")
+    @classmethod
+    def _with_risk_of_beta(cls, given: Transmission, info: ValidationInfo) -> Transmission:
+        if not any(BETA_ACT in layer.acts for layer in info.data.get("layers", {}).values()):
+            return given
+        return given.model_copy(update={"per_act": given.per_act | {BETA_ACT: BETA_RISK}})
+
+    @field_validator("cd4")
+    @classmethod
+    def _cd4_of_stages(cls, given: Any, info: ValidationInfo) -> Any:
+        if given and info.data.get("stages"):
+            raise ScenarioError(
+                "this and `stages` are rival accounts of survival. Remove one, or set it to null."
+            )
+        return as_cd4(info.data["stages"]) if info.data.get("stages") else given
+
+    @property
+    def implied(self) -> tuple[str, ...]:
+        """The key that `stages` fills in."""
+        return ("cd4",) if self.stages else ()
 
     @cached_property
     def axes(self) -> Axes:
@@ -236,7 +260,7 @@ class Spec(Part):
                 raise ScenarioError("another route of infection has this name.", section, name)
         for path, acts in self.acts_by_place():
             if not acts:
-                raise ScenarioError("say what partners do, as in {vaginal: 80}.", *path)
+                raise ScenarioError("say what partners do, as in {vaginal: 80}. Or give `beta`.", *path)
             for kind in (kind for kind in acts if kind not in self.transmission.per_act):
                 advice = suggest(kind, self.transmission.per_act)
                 raise ScenarioError(f"transmission.per_act gives no risk for '{kind}'. {advice}", *path, kind)

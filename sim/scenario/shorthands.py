@@ -3,7 +3,7 @@
 from typing import Any
 
 from hivmix.files.yaml_files import KeyPath
-from hivmix.scenario.edits import has_child, value_at
+from hivmix.scenario.edits import child_of, has_child, parameters_of, value_at
 from hivmix.scenario.natural_history import FRASER
 
 _NAMED_BY_TABLE = ("viral_load", "cd4", "vertical_transmission")
@@ -31,7 +31,26 @@ def _parts_of_load(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     return {key: _in_full(old.get(key, FRASER[key]), "mean") for key in keys}
 
 
+def _part_at(data: dict[str, Any], path: KeyPath) -> Any:
+    """Return what is at a path, which may lead through parameters."""
+    value: Any = data
+    for key in path:
+        value = child_of(value, key)
+        value = parameters_of(data).get(value) if isinstance(value, str) else value
+    return value
+
+
 def as_written(data: dict[str, Any], path: KeyPath) -> KeyPath:
-    """Return a path without the `share` that a target's figures imply."""
+    """Return the path of the shorthand that gave a key its value, or else the key's own."""
+    if path[:1] == ("cd4",) and data.get("stages") and not data.get("cd4"):
+        return ("stages",)
+    if path[:1] == ("layers",) and path[2:3] in (("rate",), ("acts",)):
+        layer = _part_at(data, path[:2])
+        if child_of(layer, "beta") is not None and child_of(layer, path[2]) is None:
+            return (*path[:2], "beta")
+    if path[:1] == ("clocks",) and path[3:4] == ("hazards",):
+        clock = _part_at(data, path[:3]) or _part_at(data, path[:2])
+        if child_of(clock, "type") == "exponential" and not has_child(clock, "hazards"):
+            return (*path[:3], "rate")
     is_implied = path[:1] == ("care",) and path[3:4] == ("share",)
     return (*path[:3], *path[4:]) if is_implied and not has_child(value_at(data, path[:3]), "share") else path

@@ -60,6 +60,7 @@ _EXAMPLES = {
     "population": "{size: 1_000_000}",
     "protection": "{use: 0.3, efficacy: 0.8}",
     "races": "[white, black] or {white: 0.8, black: rest}",
+    "saturation": "{alpha: 0.2, power: 0.5}",
     "short": "{share: 0.4, duration: 0.2}",
     "targets": "{from: 2025, diagnosed: {2030: 95%}, on_art: {2030: 95%}, suppressed: {2030: 95%}}",
     "testing": "{rate: 0.3}",
@@ -146,6 +147,8 @@ def _advice(error: ErrorDetails, path: KeyPath) -> str:
         return _advice_on_units(given, error["ctx"].get("le"), path)
     if path[:1] == ("viral_load",) and given is True:
         return "For the defaults, write {}."
+    if path[:1] == ("stages",) and len(path) < 3 and kind.endswith("_type"):
+        return "For example, stages: [{name: acute, mean: 0.25, infectiousness: 10}, {mean: 10}]."
     if path and path[-1] in _EXAMPLES and (kind.endswith("_type") or isinstance(given, list)):
         return f"For example, {path[-1]}: {_EXAMPLES[str(path[-1])]}."
     if kind == "model_type" and error["ctx"]["class_name"].startswith(("Override", "StageLine")):

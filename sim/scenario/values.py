@@ -64,6 +64,11 @@ class Part(BaseModel):
                 raise ScenarioError(f"{message} A list replaces the whole of one that it extends.", name)
         return self
 
+    @property
+    def implied(self) -> tuple[str, ...]:
+        """The keys whose values were worked out from a shorthand, and not written."""
+        return ()
+
     def one_of(self, *names: str) -> Self:
         """Insist that exactly one of these keys is given."""
         if (given := sum(getattr(self, name) is not None for name in names)) != 1:
@@ -285,6 +290,17 @@ def points_of(schedule: Any) -> dict[float, Any]:
 def values_in(schedule: Any, default: float = 0.0) -> list[float]:
     """Return the values that a schedule lists, or the one number."""
     return list(points_of(schedule).values()) or [default if schedule is None else schedule]
+
+
+def scaled(given: Any, factor: float) -> Any:
+    """Return a number, a schedule or a table by person, times a factor."""
+    if isinstance(given, list):
+        return [line.model_copy(update={"value": scaled(line.value, factor)}) for line in given]
+    if isinstance(given, Linear):
+        return given.model_copy(update={"linear": scaled(given.linear, factor)})
+    if isinstance(given, dict):
+        return {year: value * factor for year, value in given.items()}
+    return None if given is None else given * factor
 
 
 def has_keys(value: Any) -> bool:

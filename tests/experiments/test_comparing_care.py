@@ -15,6 +15,7 @@ CARE = {"testing": {"rate": 0.2}, "treatment": {"start": 1, "stop": 0.1}}
 PREP = {"start": 2003, "coverage": 0.3, "efficacy": 0.8}
 GOALS = {"from": 2003, "diagnosed": {2004: 0.95}, "on_art": {2004: 0.9}}
 CONDOMS = [{"type": "condoms", "start": 2003, "coverage": 0.5}]
+FACTORS = [{"where": {"age": [5 * n, 5 * n + 4]}, "times": n / 10} for n in range(5, 10)]
 INJECTED = {"share": {2000: 0, 2003: 1}, "efficacy": 1, "every": 0.5}
 
 
@@ -99,6 +100,9 @@ def test_deaths_that_have_yet_to_follow_by_cd4_are_not_called_safe():
             "by 50% (in the base, PrEP is assumed to cut susceptibility by 80%)",
         ),
         ({"prep": PREP}, {"prep.coverage": [{"where": {"sex": "male"}, "value": 0.6}]}, "60% for sex male"),
+        ({"care": CARE}, {"care.treatment.suppression": FACTORS}, "is times 0.5 to 0.9 (in 5 lines)"),
+        ({"care": CARE}, {"care.testing.rate": [{"value": 2}, *FACTORS]}, "are 2 and times 0.5 to 0.9 (in 6"),
+        ({"prep": PREP}, {"prep.long_acting": INJECTED | {"share": FACTORS}}, "is times 0.5 to 0.9 (in 5"),
         ({"prep": PREP}, {"prep.indications": [{"layers": "main"}]}, "indicated by an act in main"),
         ({"prep": PREP}, {"prep.long_acting": INJECTED}, "80%, 100% if long-acting"),
         (

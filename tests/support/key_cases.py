@@ -107,6 +107,9 @@ def values_of(key, run):
             for each in value.values() if isinstance(value, dict) else value:
                 yield from search(each)
 
+    kind, name = key.split(".")
+    if kind in ("ExponentialClock", "ErlangClock"):  # these are other clocks by the time there is a Spec
+        return [clock.get(name) for clock in run.scenario.to_dict()["clocks"].get("aids", [])]
     return list(search(spec_of(run.scenario)))
 
 

@@ -202,9 +202,13 @@ class Cohorts:
             grid.by_cell(infectious * cofactor),
             max(most, with_aids) * cofactor.max(),
         )
-        hazards = {}
+        hazards, saturated = {}, 1.0
+        if fall := given.saturation:
+            prevalence = people[UNDIAGNOSED:].sum() / (people.sum() or 1)
+            saturated = np.exp(-grid.moment.number(fall.alpha) * prevalence ** grid.moment.number(fall.power))
         for name, pool in self._pools.items():
             acts, risk = pool.exposure(*setting)
+            risk = risk * saturated
             # Plumley's (1 - p i)^n has exactly n acts. An agent's number is Poisson, with a mean of n.
             hazards[name] = grid.by_cohort(acts * (risk if self._poisson_acts else _hazard(risk)))[NEGATIVE]
         return hazards

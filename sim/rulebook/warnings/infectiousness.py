@@ -6,7 +6,7 @@ import numpy as np
 
 from hivmix.agents.care_parameters import LOADS_PER_LOG10, Care, Prep, Target, ViralLoad
 from hivmix.agents.courses import AWARE, ON_ART, SUPPRESSED, UNAWARE
-from hivmix.rulebook.natural_history import set_points_of
+from hivmix.rulebook.natural_history import set_points_of, steps_in_stages
 from hivmix.scenario.schema import Spec
 
 _POINTS = (np.arange(20) + 0.5) / 20  # the middles of equal parts
@@ -43,6 +43,27 @@ def by_load(spec: Spec, load: ViralLoad, years_with_aids: float) -> ByLoad:
         risen = np.minimum(-np.log(_POINTS) * years_with_aids / given.late.years, 1)
         late = _at(load, points + np.maximum(load.late_peak - points, 0) * risen)
     return ByLoad(chronic, acute, late)
+
+
+class ByStage(NamedTuple):
+    """The mean factor of the stages after the first, and what the first adds to it."""
+
+    usual: float = 1.0
+    first_years: float = 0.0
+    first_excess: float = 0.0  # in years at the usual factor
+
+
+def by_stage(spec: Spec, care: Care) -> ByStage:
+    """Return what the stages' own infectiousness does, for an untreated case."""
+    if not len(factors := care.course.cd4.infectiousness):
+        return ByStage()
+    years = steps_in_stages(care.course.rates, care.course.cd4, spec) / spec.steps_per_year
+    factors = factors.mean(axis=0)
+    later = np.average(factors[1:], weights=years[1:] + _TINY) if len(factors) > 1 else factors[0]
+    if factors[0] <= later:
+        return ByStage(float(np.average(factors, weights=years + _TINY)))
+    usual = max(float(later), 1e-3 * factors[0])
+    return ByStage(usual, float(years[0]), float((factors[0] / usual - 1) * years[0]))
 
 
 class ByArt(NamedTuple):

@@ -16,6 +16,7 @@ from hivmix.scenario.schema import Spec
 from hivmix.scenario.stages import lines_in
 from hivmix.scenario.values import ScenarioError
 
+NO_LAYERS = "it acts only in layers, and the scenario has none"
 _FIRST_ADULT_AGE = 15
 _HARDLY_ANYONE = 90  # is infected from this age
 
@@ -25,6 +26,12 @@ def idle_keys(spec: Spec, start: Start) -> Idle:
     cd4, no_art = cd4_in(spec), why_no_art(spec, start)
     if cd4 and not cd4.speed_up:
         yield ("cd4", "speeds_above"), "it goes with `speed_up`"
+    if not spec.layers and not spec.stages:
+        yield ("cd4", "infectiousness"), NO_LAYERS
+    for index in range(0 if spec.layers else len(spec.stages)):
+        yield ("stages", index, "infectiousness"), NO_LAYERS
+    if not spec.initial_infections:
+        yield ("cd4", "at_start"), "the scenario has no `initial_infections`"
     if no_art:
         yield ("cd4", "recovers_after"), no_art
         yield ("vertical_transmission", "on_art"), no_art
@@ -35,7 +42,7 @@ def idle_keys(spec: Spec, start: Start) -> Idle:
         cd4 and (cd4.speed_up or any(line.set_point_over for line in lines_in(cd4.at_infection)))
     )
     if not spec.layers and (no_art or not spec.births):  # a treated mother's load sets her child's risk
-        reason = "it acts only in layers, and the scenario has none"
+        reason = NO_LAYERS
         if not by_set_point:
             yield ("viral_load",), f"{reason}. Nor does the course of infection go by set point"
         for key in ("infectiousness", "acute", "late") if by_set_point else ():

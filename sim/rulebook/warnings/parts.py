@@ -10,9 +10,10 @@ _NOT_RULES = ("parameters", "observed", "draws")
 
 
 def parts_of(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
-    """Give each section, list and mapping within a value, with its path."""
+    """Give each section, list and mapping within a value, with its path. Shorthands stay as written."""
     if isinstance(value, Part) and not isinstance(value, Linear):
-        children: Any = [(key, each) for key, each in vars(value).items() if path or key not in _NOT_RULES]
+        skipped = value.implied if path else (*value.implied, *_NOT_RULES)
+        children: Any = [(key, each) for key, each in vars(value).items() if key not in skipped]
     else:
         children = (
             value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()

@@ -15,7 +15,16 @@ from hivmix.agents.parameters import TO_AIDS, TO_DEATH, Disease, LastingLayer, L
 from hivmix.agents.people import AIDS, UNDIAGNOSED
 from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.warnings.compartments import COUPLES, COURSE, LAYER, PEOPLE, Rates, project
-from hivmix.rulebook.warnings.infectiousness import ByArt, ByLoad, by_art, by_load, by_prep, on_art_at_first
+from hivmix.rulebook.warnings.infectiousness import (
+    ByArt,
+    ByLoad,
+    ByStage,
+    by_art,
+    by_load,
+    by_prep,
+    by_stage,
+    on_art_at_first,
+)
 from hivmix.scenario.layers import GraphLayer
 
 _MOST_YEARS = 60
@@ -202,10 +211,11 @@ class Pilot:
             mean_years(TO_AIDS, UNDIAGNOSED) + min(disease.aids, 1) * mean_years(TO_DEATH, AIDS), 1e-3
         )
         mean_stage = max(1 + (disease.late - 1) * disease.late_steps / per_year / years, 1e-3)
-        load, art = ByLoad(), ByArt()
+        load, art, stages = ByLoad(), ByArt(), ByStage()
         if care := parameters.care:
             with_aids = min(mean_years(TO_DEATH, AIDS), years)
             load = by_load(self._spec, care.course.viral_load, with_aids)
+            stages = by_stage(self._spec, care)
             if self._spec.care:
                 types = care.course.type_of[self._with_hiv(disease)]
                 with_hiv = np.bincount(types, prevalence * self._people, len(care.course.rates))
@@ -224,11 +234,12 @@ class Pilot:
             hazard(self._mean(parameters.deaths[self._cells])),
             hazard(self._mean(parameters.deaths[self._with_hiv(disease)], prevalence)),
             art.held / years,
-            acute_years,
-            max(disease.acute * load.acute - load.chronic, 0) * acute_years / mean_stage,
+            acute_years or 2 * stages.first_years,  # a fixed time that has an exponential one's mean delay
+            max(disease.acute * load.acute - load.chronic, 0) * acute_years / mean_stage
+            + stages.first_excess,
             *art[:3],
         )
-        return course, mean_stage
+        return course, mean_stage * stages.usual
 
     def _with_hiv(self, disease: Disease) -> tuple[np.ndarray, np.ndarray]:
         return self._cells[0], disease.with_status[UNDIAGNOSED, self._cells[1]]

@@ -9,6 +9,7 @@ from hivmix.errors import suggest
 from hivmix.files.yaml_files import KeyPath
 from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.warnings import continuum, natural_history
+from hivmix.rulebook.warnings.natural_history import NO_LAYERS
 from hivmix.rulebook.warnings.parts import part_at, parts_of
 from hivmix.scenario.couples import CoupleLine
 from hivmix.scenario.layers import GraphLayer, LastingLayer, Layer, OneOffLayer
@@ -33,6 +34,7 @@ def _is_given(section: Part | None, key: str) -> bool:
     return (
         section is not None
         and key in section.model_fields_set
+        and key not in section.implied
         and getattr(section, key) != type(section).model_fields[key].default
     )
 
@@ -62,10 +64,12 @@ def _idle_keys(schedule: ParameterSchedule) -> Iterator[tuple[tuple[str, ...], s
     if not spec.births:
         yield ("transmission", "mother_to_child"), "the scenario has no `births`"
     if not spec.layers:
-        for key in ("acute", "late", "aids", "infectiousness", "susceptibility"):
-            yield ("transmission", key), "it acts only in layers, and the scenario has none"
+        for key in ("acute", "late", "aids", "infectiousness", "susceptibility", "saturation"):
+            yield ("transmission", key), NO_LAYERS
     if not spec.clocks.aids:
         yield ("transmission", "late"), "without clocks.aids nobody is known to be near AIDS"
+        if spec.stages and not (starts_with_aids or any(stage.is_aids for stage in spec.stages)):
+            yield ("transmission", "aids"), "no stage is AIDS"
         if not (starts_with_aids or spec.cd4):
             for path in (("transmission", "aids"), ("clocks", "death")):
                 yield path, "without clocks.aids nobody has AIDS"

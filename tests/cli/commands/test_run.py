@@ -35,8 +35,8 @@ def test_list_and_show(capsys):
     assert main(["list"]) == 0
     listed = capsys.readouterr().out
     names = [line.split()[0] for line in listed.partition("\n\n")[0].splitlines()[1:]]
-    assert names == ["simple", "generalized", "msm-atlanta", "us", "plumley-middle", "plumley-*"]
-    assert f"{len(bundled_paths()) - 5} variants" in listed
+    assert names == ["simple", "granich", "generalized", "msm-atlanta", "us", "plumley-middle", "plumley-*"]
+    assert f"{len(bundled_paths()) - 6} variants" in listed
     assert main(["show", "us", "--set", "parameters.same_race=50%"]) == 0
     Path("shown.yaml").write_text(capsys.readouterr().out, encoding="utf-8")
     assert hivmix.Scenario("shown.yaml") == hivmix.Scenario("us", set={"parameters.same_race": 0.5})

@@ -45,7 +45,7 @@ def _in_a_temporary_folder(tmp_path, monkeypatch):
         ("layers: {main: {degree: {male: 0.5}}}", "Values by person are a list"),
         ("layers: {main: {age_gap: 5}}", "For example, age_gap: {mean: 2, sd: 4}."),
         ("layers: {main: {acts: {vagnal: 8}}}", "Did you mean 'vaginal'?"),
-        ("clocks: {aids: {type: gamma}}", "clocks.aids.median: this key is needed."),
+        ("clocks: {aids: {type: gamma, shape: 2}}", "clocks.aids.median: this key is needed."),
         ("deaths: [{where: {sex: male}, times: 2}]", "no line gives a value"),
         ("deaths: life.csv", "A table is given as {csv: life.csv}."),
         ("deaths: $x", "there is no parameter 'x'"),

@@ -101,6 +101,12 @@ def test_a_partner_who_has_not_been_tested_lately(testing, share, steps):
     assert_chance(uses(advance(running, steps)), share)
 
 
+def test_tests_from_before_the_start_are_recalled_at_their_rate_when_steps_are_long():
+    prep, keys = {"where": {"sex": "female"}, "within": 0.5}, {"care": {"testing": {"rate": 1}}}
+    running = indicated("lasting", {"partner_untested": 1}, acts=1200, prep=prep, steps_per_year=2, **keys)
+    assert_chance(uses(advance(running, 2)), exp(-1))
+
+
 def test_a_user_whose_indication_has_lapsed_stops_at_their_next_test():
     acts = {2001: 0, 2002: 1200, 2002 + 1 / 12: 0}
     running = indicated("one-off", {}, acts=acts, prep={"within": 0.25, "test_every": 0.5}, people=1000).run(

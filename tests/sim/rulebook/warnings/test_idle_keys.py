@@ -99,6 +99,8 @@ def test_a_sound_scenario_gets_no_warning(keys):
 def test_a_bundled_scenario_gets_no_warning(name):
     keys = hivmix.Scenario(name).to_dict()
     years, shorter = (1, {"burn_in": 1}) if keys.get("burn_in") else (7, {})
+    if name == "granich":  # its treatment must begin within the run
+        shorter = {"parameters.tau": {1980: 0, 1985: 1}}
     found = messages(name, until=keys["start"] + years, agents=2000, set=shorter)
     assert [each for each in found if "agents, the first infections" not in each] == []
 

@@ -46,6 +46,8 @@ LATE_AIDS = town(
 LATE_DEATH = town(initial_infections=A_HAS_AIDS, clocks={"death": {"type": "hazards", "hazards": [0, 0, 1]}})
 AT_A_RATE, BY_COUNT = town(outside={"blood": {"rate": 1}}), town(outside={"blood": {"count": 6000}})
 
+SATURATING = exposed(saturation={"alpha": 1})
+
 # fmt: off
 CASES = [
     Case("Spec.initial_infections", town(), {"initial_infections": A_HAS_HIV}, people(hiv="positive"), becomes(10_000)),
@@ -71,6 +73,9 @@ CASES = [
     Case("Transmission.susceptibility", exposed(), {"transmission.susceptibility": [{"where": B, "value": 2}]}, infections(), risk_times(2)),
     Case("Transmission.acute", exposed(), {"transmission.acute": {"years": 5, "times": 2}}, infections(), risk_times(2)),
     Case("Transmission.late", exposed(clocks={"aids": LATE_YEARS}), {"transmission.late": {"years": 10, "times": 2}}, infections(), risk_times(2)),
+    Case("Transmission.saturation", exposed(), {"transmission.saturation": {"alpha": 1}}, infections(), risk_times(exp(-0.5))),
+    Case("Saturation.alpha", SATURATING, {"transmission.saturation.alpha": 0.2}, infections(), risk_times(exp(-0.1))),
+    Case("Saturation.power", SATURATING, {"transmission.saturation.power": 3}, infections(), risk_times(exp(-0.125))),
     Case("Transmission.aids", exposed(A_HAS_AIDS), {"transmission.aids": 2}, infections(), risk_times(2)),
     Case("Stage.years", ACUTE, {"transmission.acute.years": 0}, infections(), risk_times(1)),
     Case("Stage.times", ACUTE, {"transmission.acute.times": 0.7}, infections(), risk_times(0.7)),

@@ -94,6 +94,9 @@ CASES = [
     Case("LastingLayer.max_partners", meeting("LastingLayer", degree=0.6), main(max_partners=1), with_two_partners, becomes(0)),
     Case("LastingLayer.duration", LASTING, main(duration=10), old_couples, rises),
 
+    Case("OneOffLayer.beta", ONE_OFF, main(rate=None, acts=None, beta=4), infections(), becomes(10_000 * (1 - exp(-2)))),
+    Case("LastingLayer.beta", LASTING, main(acts=None, beta=0), infections(), becomes(0)),
+    Case("GraphLayer.beta", GRAPH, main(acts=None, beta=0.2), infections(), falls),
     Case("OneOffLayer.rate", ONE_OFF, main(rate=40), infections(), becomes(10_000 * (1 - exp(-2)))),
     Case("OneOffLayer.one_way", ONE_PAIR, main(one_way=True), infections(**MEN), becomes(0)),
 

@@ -45,6 +45,12 @@ HERITABLE = within(VARIED, {
 
 TWO_STAGES = {"stages": [200, 0], "progression": [1, 0], "mortality": 0}
 FALLING = town(initial_infections={"prevalence": 1}, cd4=TWO_STAGES)
+STEADY = exposed(cd4=TWO_STAGES | {"progression": 0})
+THREE = within(FALLING, cd4(stages=[350, 200, 0], progression=[0, 1, 0]))
+CHAIN = town(
+    initial_infections={"prevalence": 1}, stages=[{"rate": 1, "at_start": 1}, {"name": "aids", "rate": 0}]
+)
+STUCK = town(initial_infections={"prevalence": 1}, stages=[{"rate": 0}, {"mean": 1}])
 BY_LINE = within(FALLING, cd4(progression=[{"value": 1}, {"times": 1}]))
 DYING = within(FALLING, cd4(progression=0, mortality=[{"value": 1}]))
 SPEEDED = within(FALLING, cd4(speed_up=[2, 1]) | {"viral_load": {"set_point": 5}})
@@ -145,6 +151,15 @@ CASES = [
     Case("Cd4.speed_up", SPEEDED, cd4(speed_up=[0.5, 1]), aids_cases, becomes(20_000 * (1 - exp(-0.5)))),
     Case("Cd4.speeds_above", SPEEDED, cd4(speeds_above=5), aids_cases, becomes(20_000 * (1 - exp(-1)))),
     Case("Cd4.recovers_after", RECOVERING, cd4(recovers_after=1), aids_deaths, becomes(0)),
+    Case("Cd4.infectiousness", STEADY, cd4(infectiousness=[2, 9]), infections(), risk_times(2)),
+    Case("Cd4.at_start", THREE, cd4(at_start=[0.3, 0.7, 0]), aids_cases, becomes(14_000 * (1 - exp(-1)))),
+    Case("Spec.stages", town(initial_infections={"prevalence": 1}), {"stages": [{"mean": 1}]}, aids_deaths, becomes(20_000 * (1 - exp(-1)))),
+    Case("ChainStage.name", CHAIN, {"stages.1.name": "late"}, aids_cases, becomes(0)),
+    Case("ChainStage.rate", CHAIN, {"stages.0.rate": 2}, aids_cases, becomes(20_000 * (1 - exp(-2)))),
+    Case("ChainStage.mean", CHAIN, {"stages.0.rate": None, "stages.0.mean": 2}, aids_cases, becomes(20_000 * (1 - exp(-0.5)))),
+    Case("ChainStage.stages", CHAIN, {"stages.0.stages": 2}, aids_cases, becomes(20_000 * (1 - 2 * exp(-1)))),
+    Case("ChainStage.infectiousness", exposed(stages=[{"rate": 0}]), {"stages.0.infectiousness": 2}, infections(), risk_times(2)),
+    Case("ChainStage.at_start", STUCK, {"stages.1.at_start": 1}, aids_deaths, becomes(20_000 * (1 - exp(-1)))),
     Case("StageLine.where", DYING, cd4(mortality__0__where=A), aids_deaths, becomes(10_000 * (1 - exp(-1)))),
     Case("StageLine.value", DYING, cd4(mortality__0__value=[0.5, 9]), aids_deaths, becomes(20_000 * (1 - exp(-0.5)))),
     Case("StageLine.times", BY_LINE, cd4(progression__1__times=0.5), aids_cases, becomes(20_000 * (1 - exp(-0.5)))),
