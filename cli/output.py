@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # These say how to run a job and not what it is, so they may change when it resumes.
-_HOW_TO_RUN = ("--workers", "--threads", "--cluster")
+_HOW_TO_RUN = ("--workers", "--threads", "--cluster", "--max-replicates")
 
 
 class Output:
@@ -50,6 +50,7 @@ class Output:
         files: Mapping[str, pd.DataFrame | str | bytes] | None = None,
         write: Callable[[Path], object] | None = None,
         summary: pd.DataFrame | list[pd.DataFrame] | None = None,
+        remarks: Sequence[str] = (),
         some_failed: bool = False,
     ) -> None:
         """Write the folder, and print the title and the finding.
@@ -59,6 +60,7 @@ class Output:
             files: Contents by file name. A DataFrame is written as CSV.
             write: Called with the folder, to write any other files in it.
             summary: A short table, or several, to print under the finding.
+            remarks: Lines to print under that.
             some_failed: Exit with 1, and keep the finished runs so that a repeat tries only the others.
         """
         from hivmix.files.output import write_csv, write_file
@@ -86,6 +88,8 @@ class Output:
         for table in summary if isinstance(summary, list) else [] if summary is None else [summary]:
             terminal.say()
             terminal.show_table(table)
+        if remarks:
+            terminal.say("\n".join(["", *remarks]))
         terminal.say(f"\nReport: {self._folder.path / 'report.html'}")
         if names:
             terminal.say(f"Beside it: {', '.join(names)}")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from hivmix.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from hivmix.experiments.agreement.result import Agreement
     from hivmix.experiments.attribution.attributing import attribute
     from hivmix.experiments.calibration.fitting import calibrate
     from hivmix.experiments.calibration.result import Calibration
@@ -14,10 +15,11 @@ if TYPE_CHECKING:
     from hivmix.experiments.findings import Exhibit, Findings, stack, study
     from hivmix.experiments.lab import Lab
     from hivmix.experiments.sweeps.sweeping import sweep
-    from hivmix.experiments.validation.papers import validate
+    from hivmix.experiments.validating import validate
     from hivmix.results.intervals import Estimate
 
 __all__ = [
+    "Agreement",
     "Calibration",
     "Comparison",
     "Estimate",
@@ -37,6 +39,7 @@ __all__ = [
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
+        "agreement.result": ["Agreement"],
         "attribution.attributing": ["attribute"],
         "calibration.fitting": ["calibrate"],
         "calibration.result": ["Calibration"],
@@ -47,6 +50,6 @@ __getattr__, __dir__ = lazy_names(
         ".results.intervals": ["Estimate"],  # in the package above
         "lab": ["Lab"],
         "sweeps.sweeping": ["sweep"],
-        "validation.papers": ["validate"],
+        "validating": ["validate"],
     },
 )

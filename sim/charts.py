@@ -245,13 +245,13 @@ def heat_map(
 
 @contextmanager
 def canvas(
-    panels: Sequence[Any] = (None,), *, height: float | None = None, share_y: bool = False
+    panels: Sequence[Any] = (None,), *, height: float | None = None, share_y: bool = False, columns: int = 0
 ) -> Iterator[tuple[Figure, dict[Any, Axes]]]:
     """Give an empty figure in our style, and its axes by panel. `height` is a row's, in inches."""
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
-    columns = 2 if len(panels) == 4 else min(len(panels), _MOST_COLUMNS)
+    columns = columns or (2 if len(panels) == 4 else min(len(panels), _MOST_COLUMNS))
     rows = math.ceil(len(panels) / columns)
     height = height or (3.6 if len(panels) == 1 else 2.4)
     with mpl.rc_context(_STYLE):

@@ -35,13 +35,13 @@ _ALSO_HEADED = {
     **dict.fromkeys(["diagnoses", "diagnosed"], ("new_aids_cases", "new_diagnoses")),
     INCIDENCE: ("new_aids_cases", "new_infections", "new_diagnoses"),
 }
-_LABELS = {
+LABEL_HEADINGS = {
     "race": ["race", "ethnicity"],
     "group": ["group", "risk group", "category", "transmission category"],
     "sex": ["sex", "gender"],
     "age": ["age", "age group"],
 }
-LABELS = tuple(_LABELS)
+LABELS = tuple(LABEL_HEADINGS)
 _MEASURE_OF = {key(heading): name for name, more in _HEADINGS.items() for heading in (name, *more)}
 _KNOWN = columns.KNOWN | {*_MEASURE_OF, *map(key, [*TESTED, *PERSON_YEARS])}
 # Headings that may go unread without a warning.
@@ -95,7 +95,7 @@ def read_observations(
         source, lambda cells: sum(key(cell) in known for cell in cells) + run_of_periods(cells)
     )
     picked = [table.named(name) for name in where]
-    labels = {axis: table.find(names, f"the {axis}") for axis, names in _LABELS.items()}
+    labels = {axis: table.find(names, f"the {axis}") for axis, names in LABEL_HEADINGS.items()}
     # A band that is picked out still ends where the next begins.
     but_age = {name: value for name, value in where.items() if table.named(name) != labels["age"]}
     ages = read_ages(columns.select(table, but_age), labels["age"])
@@ -110,7 +110,7 @@ def read_observations(
     people: dict[tuple[str, ...], frozenset[Kind]] = {}
     for cell in cells:
         chosen = [
-            _levels(table, cell.line, at, axis, axes, ages, at in picked) for axis, at in labels.items()
+            levels_named(table, cell.line, at, axis, axes, ages, at in picked) for axis, at in labels.items()
         ]
         if (names := tuple(name for name, _ in chosen)) not in people:
             people[names] = frozenset(product(*(levels for _, levels in chosen)))
@@ -214,7 +214,7 @@ def _cells(
             yield _Cell(measure, line, when, *read(line, at))
 
 
-def _levels(
+def levels_named(
     table: Table,
     line: Line,
     column: int | None,

@@ -18,28 +18,8 @@ _FEWEST_REPLICATES = 2
 _ENOUGH_REPLICATES = 8
 
 
-def validate(paper: str | None = None, **choices: Any) -> pd.DataFrame:
-    """Set what a paper printed, what its equations give and what agents give side by side.
-
-    Args:
-        paper: `plumley`, `soa`, `artzrouni-heilig`, `bloom-glied`, `palloni` or `jenness`. By default, all.
-        **choices: Any of `Lab`'s but `until`. `set` changes the agents' scenarios alone, so it shows how
-            large an error the checks would catch.
-
-    Returns:
-        A row for each cell, with `published`, `aggregate`, `agents`, `agents_se`, `verdict` and `note`.
-
-    Raises:
-        InputError: If there is no such paper, `until` is given, or there are fewer than 2 replicates.
-
-    Examples:
-        >>> from hivmix.experiments import validate
-        >>> cells = validate("bloom-glied", agents=1000, replicates=2, workers=1)  # too few to judge by
-        >>> index = cells.query("table == '4' and group == 'hbm' and year == 1987")
-        >>> index[["published", "aggregate"]].round(2).to_numpy().tolist()
-        [[4.51, 4.51]]
-    """
-    lab = Lab(**choices)
+def check_papers(paper: str | None, lab: Lab) -> pd.DataFrame:
+    """Set what a paper printed, what its equations give and what agents give side by side."""
     names = chosen_papers(paper, lab.set)
     if lab.until is not None:
         raise InputError("The papers' tables fix the years of a validation, so it takes no 'until'.")
@@ -63,6 +43,12 @@ def chosen_papers(paper: str | None, settings: Mapping[str, Any] | None = None) 
             warnings.warn(f"The paper jenness is left out. {error}", InputWarning, stacklevel=3)
             return tuple(name for name in PAPERS if name != "jenness")
         return PAPERS
-    if (name := str(paper).strip().lower().replace("_", "-")) not in PAPERS:
-        raise InputError(f"There is no paper called '{paper}'. {suggest(name, PAPERS)}")
+    if (name := paper_named(paper)) is None:
+        raise InputError(f"There is no paper called '{paper}'. {suggest(str(paper), PAPERS)}")
     return (name,)
+
+
+def paper_named(given: object) -> str | None:
+    """Return the paper that this names, in any letter case, or None."""
+    name = given.strip().lower().replace("_", "-") if isinstance(given, str) else None
+    return name if name in PAPERS else None

@@ -155,7 +155,13 @@ def _not_a_number(text: str) -> str:
     return f"expected a number, found {quote(text)}."
 
 
-def read_table(source: Source, recognised: Callable[[list[str]], int], *, of_names: bool = False) -> Table:
+def read_table(
+    source: Source,
+    recognised: Callable[[list[str]], int],
+    *,
+    of_names: bool = False,
+    with_totals: bool = False,
+) -> Table:
     """Return the table in a file or DataFrame.
 
     Args:
@@ -163,6 +169,7 @@ def read_table(source: Source, recognised: Callable[[list[str]], int], *, of_nam
         recognised: How many of a row's cells are headings that the caller knows. The row that scores
             highest is the header, which also settles the delimiter or the sheet.
         of_names: Whether a row of data may hold nothing but words, so that only a lone cell can be a note.
+        with_totals: Whether to keep the rows that are labelled as totals.
     """
     grids = read_grids(source)
     found = [(*best, grid) for grid in grids if (best := _find_header(grid, recognised))]
@@ -183,7 +190,9 @@ def read_table(source: Source, recognised: Callable[[list[str]], int], *, of_nam
         warnings.warn(message, InputWarning, stacklevel=2)
     needed = {at for at, heading in enumerate(header.cells) if recognised([heading]) or heading[:1].isdigit()}
     below = [_without_stray_errors(line, needed) for line in grid.lines() if line.number > header.number]
-    return _squared(Table(grid.name, header, _data(below, header, grid.name, of_names), grid.delimiter))
+    data = _data(below, header, grid.name, of_names)
+    data = data if with_totals else _without_totals(data, 1 if of_names else len(header.cells))
+    return _squared(Table(grid.name, header, data, grid.delimiter))
 
 
 def _without_stray_errors(line: Line, needed: set[int]) -> Line:
@@ -206,7 +215,7 @@ def _find_header(grid: Grid, recognised: Callable[[list[str]], int]) -> tuple[tu
 
 
 def _data(lines: list[Line], header: Line, name: str, of_names: bool) -> list[Line]:
-    """Return the lines that are not blank, a note, the header again or a total."""
+    """Return the lines that are not blank, a note or the header again."""
 
     def is_names(line: Line) -> bool:
         return of_names and sum(map(bool, line.cells)) > 1 and not _NOTE.match(_first(line))
@@ -223,9 +232,12 @@ def _data(lines: list[Line], header: Line, name: str, of_names: bool) -> list[Li
     if end < len(data) and data[end].number - 1 not in blank:
         message = f"{name}, row {data[end].number}: {quote(_first(data[end]))} was taken for a footnote."
         warnings.warn(message, InputWarning, stacklevel=2)
-    data = data[:end]
+    return data[:end]
+
+
+def _without_totals(data: list[Line], columns: int) -> list[Line]:
     # A column that says Total in every row describes the data: it marks no row as a sum of others.
-    for column in range(1 if of_names else len(header.cells)):
+    for column in range(columns):
         others = [line for line in data if column >= len(line.cells) or not is_total(line.cells[column])]
         data = others or data
     return data
