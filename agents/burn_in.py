@@ -35,7 +35,7 @@ def burn_in(engine: Engine, years: int) -> None:
 def _keep_only_the_living(engine: Engine) -> None:
     cases, log = engine.people.cases[: engine.with_hiv], engine.log
     living = log.rows[cases["row"]]
-    living["source"], living["route"] = NO_SOURCE, FIRST_INFECTIONS
+    living["source"], living["route"], living["arrived"] = NO_SOURCE, FIRST_INFECTIONS, 0
     log.rows[: log.size] = 0
     log.rows[: len(living)], cases["row"] = living, np.arange(len(living))
     log.size = engine.seed_infections = len(living)

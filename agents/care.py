@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from hivmix.agents import continuum, indications, natural_history, prep, prep_users, targets
+from hivmix.agents import (
+    allocation,
+    continuum,
+    demography,
+    indications,
+    natural_history,
+    prep,
+    prep_users,
+    targets,
+)
 from hivmix.agents.care_parameters import Care
 from hivmix.agents.compiling import kernel, unsigned, wide
 from hivmix.agents.courses import AWARE, CARE, ON_ART, SUPPRESSED, care_of, knows
@@ -25,6 +34,7 @@ from hivmix.agents.rng import uniforms
 from hivmix.agents.state import State
 
 _MOST_PARTS = 12  # into which the past is cut for `recall`
+_NOBODY_SPARED = np.zeros(0, np.int64), np.zeros((0, 0, 0))
 
 
 def begin_courses(state: State, care: Care, first: int) -> None:
@@ -100,11 +110,18 @@ def progress(state: State, care: Care) -> None:
     """Take each case through a step of CD4 decline and of the risk of death from HIV."""
     rules, people, disease = care.course, state.people, state.parameters.disease
     if care.untreated or len(rules.treatment.times):
-        setting = people, disease, rules, state.now, state.lasting_key("courses")
+        spared = _NOBODY_SPARED
+        if care.peers is not None:
+            spared = care.peers, allocation.share_untreated(people, care.peers, rules.rates.shape[1])
+        setting = people, disease, rules, *spared, state.now, state.lasting_key("courses")
         listed = state.threads.scan(natural_history.due_to_fall_ill, state.with_hiv, SLOT, *setting)
         natural_history.fall_ill(
             people, disease, state.log.rows, listed, state.now, state.lasting_key("clocks")
         )
+    if care.excess_deaths is not None:
+        risks = people, rules.type_of, care.excess_deaths, state.key("excess deaths")
+        dying = state.threads.scan(natural_history.due_to_die_otherwise, state.with_hiv, SLOT, *risks)
+        demography.die(people, disease.status, state.log.rows, dying, state.now)
 
 
 def end_step(state: State, care: Care) -> None:

@@ -10,6 +10,8 @@ import numpy as np
 
 LOADS_PER_LOG10, HIGHEST_LOAD = 100, 10  # the grid of the tables marked [load], in log10 copies/mL
 
+COUNT, ELIGIBLE = -1, -2  # what a target may be of, besides a state of care
+
 RATES = np.dtype(
     [
         (name, np.float32)
@@ -91,16 +93,28 @@ class Course(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Allocation:
+    """How places on ART are shared out among the CD4 stages."""
+
+    by_deaths: float
+    lowest_first: bool
+    mortality: np.ndarray  # [type, CD4 stage], off ART
+
+
+@dataclass(frozen=True)
 class Target:
     """How many are to be in a state of care, or beyond it, in each of some groups."""
 
     state: int
-    of: int | None  # the state whose people, with those beyond it, `value` is a share of; None for agents
+    of: np.ndarray  # [group]: the state whose people, with those beyond it, `value` is a share of
     group_of: np.ndarray  # [type]; -1 for none
     value: np.ndarray  # [group]
     progress: np.ndarray  # [group]: how much of the way to `value`, from where things stood, is due
+    from_present: bool  # whether that is from where they stand now, and not from where they set out
     at_least: bool
     weights: np.ndarray  # [type, CD4 stage, state of care]: how readily each moves in, or out
+    eligible: np.ndarray  # [type, CD4 stage]: the share who may start ART
+    allocation: Allocation | None
 
 
 class Vertical(NamedTuple):
@@ -163,3 +177,5 @@ class Care:
     prep: Prep | None
     most_infectious: float  # a ceiling on a course's `infectiousness`
     untreated: tuple[float, float] | None  # with CD4 stages: the usual times to AIDS and with it, roughly
+    peers: np.ndarray | None = None  # [stratum]: among whom the sickest are treated first, if they are
+    excess_deaths: np.ndarray | None = None  # [off ART or on it, type, CD4 stage]: chances

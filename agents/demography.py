@@ -1,4 +1,4 @@
-"""The starting population, births, entry, and deaths from other causes."""
+"""The starting population, births, entry, leaving, and deaths from other causes."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from hivmix.agents.infections import close_case
 from hivmix.agents.people import (
     DEATHS_WITHOUT_HIV,
     ENTRIES,
+    LEAVERS,
     NEGATIVE,
     OTHER_DEATHS_WITH_HIV,
     STRATUM,
@@ -31,13 +32,16 @@ def _draw_stratum(cumulative: np.ndarray, draw: float) -> int:
 
 
 @kernel
-def populate(people: People, counts: np.ndarray, now: int, steps_per_year: int, key: int) -> None:
-    """Add the given number of people to each cell, with birthdays spread through the year."""
+def populate(
+    people: People, counts: np.ndarray, now: int, steps_per_year: int, at_new_year: bool, key: int
+) -> None:
+    """Add the given number of people to each cell, with birthdays spread through the year or at its start."""
     person = 0
     for stratum in range(counts.shape[1]):
         for age in range(counts.shape[0]):
             for _ in range(counts[age, stratum]):
-                add(people, stratum, now - age * steps_per_year - integer(key, person, steps_per_year))
+                since_birthday = steps_per_year - 1 if at_new_year else integer(key, person, steps_per_year)
+                add(people, stratum, now - age * steps_per_year - since_birthday)
                 person += 1
 
 
@@ -51,6 +55,24 @@ def enter(people: People, slots: np.ndarray, mix: np.ndarray, born: int, key: in
     for index in range(len(slots)):
         slots[index] = add(people, _draw_stratum(mix, (index + offset) / len(slots)), born)
         tally(people, ENTRIES, slots[index])
+
+
+@kernel
+def admit(people: People, strata: np.ndarray, born: np.ndarray, slots: np.ndarray) -> None:
+    """Add people with these strata and ticks of birth, and write their slots to `slots`."""
+    for index in range(len(slots)):
+        slots[index] = add(people, strata[index], born[index])
+
+
+@kernel
+def leave(people: People, status: np.ndarray, log: np.ndarray, slots: np.ndarray, now: int) -> None:
+    """Remove people who go to live elsewhere."""
+    for slot in slots:
+        tally(people, LEAVERS, slot)
+        if status[people.rows[slot, STRATUM]] != NEGATIVE:
+            log[people.cases[people.case_of[slot]].row].has_left = True
+            close_case(people, log, people.case_of[slot], now)
+        reassign(people, slot, VACANT)
 
 
 @kernel

@@ -4,7 +4,18 @@ from typing import Protocol
 
 import numpy as np
 
-from hivmix.agents import care, continuum, demography, exposures, infections, layers, seeding, storage
+from hivmix.agents import (
+    care,
+    continuum,
+    demography,
+    exposures,
+    infections,
+    layers,
+    migration,
+    seeding,
+    storage,
+)
+from hivmix.agents.cases import add_cases
 from hivmix.agents.network import Network
 from hivmix.agents.parameters import FIRST_INFECTIONS, Entry, Parameters
 from hivmix.agents.partnerships import ENDS_WHEN_DUE, PARTNERSHIP, count_step
@@ -22,7 +33,6 @@ from hivmix.agents.people import (
     reassign_all,
     recheck_eligible,
 )
-from hivmix.agents.prep_records import PrepRecords
 from hivmix.agents.rng import KEYS, uniforms
 from hivmix.agents.sampling import sample
 from hivmix.agents.seeding import Start
@@ -47,8 +57,9 @@ class Engine(State):
         """Create the people, the seed infections and the first partnerships."""
         self._note_open_layers()
         counts = seeding.agents_by_cell(start.people, self.key("population"))
-        self._make_room(int(counts.sum()))
-        demography.populate(self.people, counts, self.now, self.steps_per_year, self.key("birthdays"))
+        self.make_room(int(counts.sum()))
+        birthdays = self.steps_per_year, self.parameters.birthdays_at_new_year, self.key("birthdays")
+        demography.populate(self.people, counts, self.now, *birthdays)
         self.threads.people = self.slots
         self._seed(start, counts)
         if self.parameters.care:
@@ -65,9 +76,13 @@ class Engine(State):
         self.threads.people = self.slots
         self.diagnose()
         self.settle_changes()
+        tick = self.now
+        if tick % self.steps_per_year == 0:
+            self._begin_year()
+        migrants = self._migrate(tick, at_end=False)
         if self.parameters.care:
             care.begin_step(self, self.parameters.care)
-        infected_at_birth = self._arrive(watcher)
+        infected_at_birth = self._arrive(watcher, migrants)
         if self.parameters.care:
             care.provide_prep(self, self.parameters.care)
         elif self.parameters.clocks_differ:
@@ -87,6 +102,7 @@ class Engine(State):
         if self.parameters.care:
             care.end_step(self, self.parameters.care)
         at_risk, self.disturbed = [network.size for network in self.networks], True
+        self._migrate(tick, at_end=True)
         layers.review(self)
         if self.parameters.entry and self.parameters.entry.at_both_ends:
             self._enter(self.parameters.entry, "late ")
@@ -122,16 +138,9 @@ class Engine(State):
         if not any(map(len, by_route)):
             return
         exposed = joined(by_route)
-        log, key = self.log, self.lasting_key("clocks")
         if self.blocked:
             exposed = exposed[~self.blocked(self.traced(exposed))]
-        log.reserve(len(exposed))
-        disease, rules, first = self.parameters.disease, self.parameters.care, self.with_hiv
-        self.people = storage.with_room_for_cases(self.people, len(exposed), has_courses=bool(rules))
-        log.size = infections.infect(self.people, disease, log.rows, log.size, exposed, self.now, key)
-        if rules:
-            care.begin_courses(self, rules, first)
-        self.disturbed = True
+        add_cases(self, exposed)
 
     def introduce(self, slots: np.ndarray, route: int) -> None:
         """Infect these people from beyond the population."""
@@ -183,23 +192,6 @@ class Engine(State):
         network.join(new, self.people, layers.step_of(self, network, "join"), weights)
         self.disturbed = network.recount(self.people) > 0
 
-    def _make_room(self, newcomers: int) -> None:
-        people = storage.with_room_for(self.people, newcomers)
-        if people is not self.people:
-            self.people = people
-            for network in self.networks:
-                network.make_room(people)
-        if self.parameters.prep and len(self.prep.state) < len(people.rows):
-            keep = min(self.slots, len(self.prep.state))
-            self.prep = PrepRecords(
-                *(storage.resized(each, len(people.rows), keep=keep) for each in self.prep)
-            )
-
-    def _forget(self, newcomers: np.ndarray) -> None:
-        """Clear what PrEP knew of those who had these slots before."""
-        for column in self.prep if self.parameters.prep else ():
-            column[newcomers] = 0
-
     def _note_open_layers(self) -> None:
         is_open = np.zeros_like(self.people.layers_soon)
         for network in self.networks:
@@ -248,17 +240,31 @@ class Engine(State):
             left = cases["threshold"] - met
             cases["threshold"] = np.where(left > 0, left, np.inf)
 
-    def _arrive(self, watcher: Watcher | None) -> list[np.ndarray]:
-        """Add entrants and children, and tell of them. Returns the exposures at birth."""
+    def _begin_year(self) -> None:
+        exposures.note_uninfected(self)
+        if self.parameters.birthdays_at_new_year:  # they fall at this step's end, and count from its start
+            grow_older(self.people, self.now + 1, self.steps_per_year)
+
+    def _migrate(self, tick: int, *, at_end: bool) -> list[np.ndarray]:
+        """Let people leave and then arrive, at one end of the step. Returns the slots of any arrivals."""
+        when = tick % self.steps_per_year, self.steps_per_year
+        streams = [each for each in self.parameters.migration if each.is_due(*when, at_end=at_end)]
+        if not streams:
+            return []
+        migration.depart(self, streams, tick)
+        return [migration.arrive(self, streams, tick)]
+
+    def _arrive(self, watcher: Watcher | None, migrants: list[np.ndarray]) -> list[np.ndarray]:
+        """Add entrants and children, and tell of all who have come. Returns the exposures at birth."""
         births, entry = self.parameters.births, self.parameters.entry
-        newcomers = [self._enter(entry) if entry else np.empty(0, SLOT)]
+        newcomers = [*migrants, self._enter(entry) if entry else np.empty(0, SLOT)]
         if births:
             mothers = sample(self.people, self.threads, births.chance, self.key("mothers"))
-            self._make_room(len(mothers))
+            self.make_room(len(mothers))
             children = np.empty_like(mothers)
             families = births.children, births.family_of
             demography.give_birth(self.people, mothers, children, *families, self.now, self.key("children"))
-            self._forget(children)
+            self.forget_prep(children)
             newcomers.append(children)
         if watcher:
             watcher.on_entry(np.concatenate(newcomers))
@@ -270,10 +276,10 @@ class Engine(State):
         expected = entry.fixed + entry.per_person * int(self.people.sizes[LIVING])
         draw = self.key(f"{when}entrants") / KEYS
         entrants = np.empty(int(expected + draw), SLOT)
-        self._make_room(len(entrants))
+        self.make_room(len(entrants))
         born = self.now - entry.age * self.steps_per_year
         demography.enter(self.people, entrants, entry.mix, born, self.key(f"{when}entry"))
-        self._forget(entrants)
+        self.forget_prep(entrants)
         return entrants
 
     def _progress_and_die(self, watcher: Watcher | None) -> None:
@@ -296,7 +302,8 @@ class Engine(State):
 
     def _age(self) -> None:
         self.set_clock(self.now + 1, self.years_before_start)
-        grow_older(self.people, self.now, self.steps_per_year)
+        if not self.parameters.birthdays_at_new_year:
+            grow_older(self.people, self.now, self.steps_per_year)
         for network in self.networks:
             count_step(network.totals)
         if self.now % self.steps_per_year == 0:

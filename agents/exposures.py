@@ -6,7 +6,7 @@ from hivmix.agents import contacts, transmission, vertical
 from hivmix.agents.habits import thinned
 from hivmix.agents.infections import EXPOSURE, NO_SOURCE
 from hivmix.agents.network import Network
-from hivmix.agents.parameters import Births, Layer, Outside
+from hivmix.agents.parameters import Births, Incidence, Layer, Outside
 from hivmix.agents.people import NEGATIVE, cells_of
 from hivmix.agents.prep_users import risk_left
 from hivmix.agents.rng import stochastic_round, uniforms
@@ -117,16 +117,17 @@ def from_outside(state: State, source: Outside) -> np.ndarray:
     """Thinning: return the exposures to one source of imported infections.
 
     People are drawn at the highest risk that programmes could give them, and each is kept with
-    probability own risk / that risk. A `count` is shared among the uninfected, by the weights of their cells.
+    probability own risk / that risk. A count or incidence is shared among the uninfected, by weight.
     """
     people, disease = state.people, state.parameters.disease
     ceiling = disease.most_by_programmes[source.route]
-    if source.count is None:
+    is_rate = source.count is None and source.incidence is None
+    if is_rate:
         chance = source.by_cell if ceiling == 1 else _raised(source.by_cell, ceiling)
         slots = sample(people, state.threads, chance, state.key("outside", source.name))
     else:
-        weights = source.by_cell * people.heads * (disease.status == NEGATIVE)
-        chance = np.minimum(ceiling * source.count * weights / (weights.sum() or 1), people.heads)
+        expected = _expected_infections(state, source)
+        chance = np.minimum(ceiling * expected, people.heads)
         slots = distinct_people(state, chance, source.name)
     prep = (
         state.parameters.prep
@@ -140,11 +141,43 @@ def from_outside(state: State, source: Outside) -> np.ndarray:
     transmission.factors_from_outside(people, disease, source.route, slots, factors)
     factors *= risk_left(state, prep, slots) if prep else 1
     cells = cells_of(people, slots)
-    if source.count is None:
+    if is_rate:
         kept = _raised(source.by_cell[cells], factors) / chance[cells]
     else:
-        kept = factors * source.count * weights[cells] / weights.sum() / chance[cells]
+        kept = factors * expected[cells] / chance[cells]
     return without_source(slots[uniforms(state.key("prevented", source.name), slots) < kept], source.route)
+
+
+def note_uninfected(state: State) -> None:
+    """Keep the numbers on which each incidence is taken, as a year begins."""
+    state.uninfected = {
+        each.name: _uninfected(state, each.incidence) for each in state.parameters.outside if each.incidence
+    }
+
+
+def _uninfected(state: State, given: Incidence, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    people = weights * state.people.heads * given.among * (state.parameters.disease.status == NEGATIVE)
+    return np.bincount(given.part_of, people.sum(axis=0), len(given.ratios))
+
+
+def _expected_infections(state: State, source: Outside) -> np.ndarray:
+    """Return a step's infections by cell.
+
+    Under an incidence, with U uninfected as the year began, a part with the ratio r gets
+
+        rate x sum(U) x r U / sum(r U)
+
+    among the people whom the incidence is for. Others are infected on the same scale, besides.
+    """
+    weights = source.by_cell * state.people.heads * (state.parameters.disease.status == NEGATIVE)
+    if not (given := source.incidence):
+        return np.asarray((source.count or 0.0) * weights / (weights.sum() or 1))
+    at_first = state.uninfected.get(source.name)
+    if at_first is None or len(at_first) != len(given.ratios):  # it was brought in during the year
+        at_first = state.uninfected[source.name] = _uninfected(state, given)
+    infections = given.rate * at_first.sum() * given.ratios * at_first / (given.ratios @ at_first or 1)
+    at_risk = _uninfected(state, given, source.by_cell)
+    return np.asarray(weights * (infections / np.where(at_risk > 0, at_risk, np.inf))[given.part_of])
 
 
 def _raised(chance: np.ndarray, factor: np.ndarray | float) -> np.ndarray:

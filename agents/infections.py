@@ -45,6 +45,7 @@ INFECTION = np.dtype(
         ("aids", np.uint16),
         ("died", np.uint16),
         ("born", np.uint16),
+        ("arrived", np.uint16),  # 0, unless they came with HIV during the run
         ("stratum", np.uint16),  # when infected
         ("route", np.uint16),
         ("source_stratum", np.uint16),  # at transmission, if there is a source
@@ -53,6 +54,7 @@ INFECTION = np.dtype(
         ("source_care", np.uint8),
         ("generation", np.uint8),
         ("died_of_aids", np.bool_),
+        ("has_left", np.bool_),  # if so, `died` is when they left
     ]
 )
 CASE = np.dtype(

@@ -164,13 +164,18 @@ def due_to_fall_ill(
     people: People,
     disease: Disease,
     rules: Course,
+    peers: np.ndarray,
+    unspared: np.ndarray,
     now: int,
     key: int,
     start: int,
     stop: int,
     out: np.ndarray,
 ) -> int:
-    """Competing risks: take each course through a step. List those at AIDS, as 2 x index + has died."""
+    """Competing risks: take each course through a step. List those at AIDS, as 2 x index + has died.
+
+    `unspared[age, peers[stratum], stage]` multiplies mortality off ART, unless it is empty.
+    """
     found = 0
     for index in range(start, stop):
         expect_case(people, index)
@@ -183,6 +188,9 @@ def due_to_fall_ill(
         while not has_died:
             progression, mortality = hazards_of(rules, own_type, course, now)
             mortality *= programme_ratio(people, disease, wide(TO_DEATH), case.slot)
+            if len(unspared) and course.care < ON_ART:
+                age, stratum = cell_of(people, case.slot)
+                mortality *= unspared[age, peers[stratum], course.cd4]
             hazard = mortality + progression * programme_ratio(people, disease, wide(TO_AIDS), case.slot)
             if course.threshold >= hazard * left:
                 course.threshold -= hazard * left
@@ -195,6 +203,22 @@ def due_to_fall_ill(
             course.cd4 += not has_died
         out[found] = 2 * index + has_died
         found += has_died or (course.cd4 >= rules.cd4.aids_stage and case.aids == NEVER)
+    return found
+
+
+@kernel
+def due_to_die_otherwise(
+    people: People, types: np.ndarray, chance: np.ndarray, key: int, start: int, stop: int, out: np.ndarray
+) -> int:
+    """Bernoulli trials: list the slots of the cases who meet an excess death, which is not from AIDS."""
+    found = 0
+    for index in range(start, stop):
+        expect_case(people, index)
+        slot, course = people.cases[index].slot, people.courses[index]
+        is_treated = course.care >= ON_ART
+        stage = course.cd4_at_start if is_treated else course.cd4
+        out[found] = slot
+        found += uniform(key, slot) < chance[wide(is_treated), type_of(people, types, slot), stage]
     return found
 
 

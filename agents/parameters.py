@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivmix.agents.care_parameters import Care, Prep
+from hivmix.agents.migration_parameters import Stream
 
 TO_AIDS, TO_DEATH, CLOCKS = range(3)  # the two waiting times of the natural history
 TO_SECOND, TO_FIRST = 0, 1  # the two directions of an act
@@ -225,13 +226,24 @@ class Move:
 
 
 @dataclass(frozen=True)
+class Incidence:
+    """Infections a step for each of some people who were uninfected as the year began."""
+
+    rate: float
+    among: np.ndarray  # [cell]
+    part_of: np.ndarray  # [stratum]: the parts whose rates are in these ratios
+    ratios: np.ndarray  # [part]
+
+
+@dataclass(frozen=True)
 class Outside:
-    """Imported infections: at a rate, or `count` a step shared by those weights."""
+    """Imported infections: at a rate, or else a `count` a step or an `incidence`, shared by those weights."""
 
     name: str
     route: int
     by_cell: np.ndarray
     count: float | None
+    incidence: Incidence | None = None
 
 
 @dataclass(frozen=True)
@@ -259,6 +271,8 @@ class Parameters:
     moves: tuple[Move, ...]
     care: Care | None
     saturation: Saturation | None = None
+    migration: tuple[Stream, ...] = ()
+    birthdays_at_new_year: bool = False
 
     @property
     def prep(self) -> Prep | None:

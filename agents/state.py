@@ -52,6 +52,7 @@ class State:
         self.in_care = np.zeros((0, 0), np.int64)  # [type, state of care], as the last step ended
         self.origins: dict[tuple[int, int], np.ndarray] = {}  # where each target's groups set out from
         self.standings: dict[int, Any] = {}  # by state of care: how its target was last met
+        self.uninfected: dict[str, np.ndarray] = {}  # by source of an incidence, as the year began
 
     def __getstate__(self) -> dict[str, Any]:
         prep = PrepRecords(*(column[: self.slots] for column in self.prep))
@@ -77,6 +78,24 @@ class State:
         rows, key = np.zeros(len(exposures), infections.INFECTION), self.lasting_key("clocks")
         infections.trace(self.people, self.parameters.disease, self.log.rows, exposures, self.now, key, rows)
         return rows
+
+    def make_room(self, newcomers: int) -> None:
+        """Enlarge whatever is kept for each slot, if this many more people would not fit."""
+        people = storage.with_room_for(self.people, newcomers)
+        if people is not self.people:
+            self.people = people
+            for network in self.networks:
+                network.make_room(people)
+        if self.parameters.prep and len(self.prep.state) < len(people.rows):
+            keep = min(self.slots, len(self.prep.state))
+            self.prep = PrepRecords(
+                *(storage.resized(each, len(people.rows), keep=keep) for each in self.prep)
+            )
+
+    def forget_prep(self, newcomers: np.ndarray) -> None:
+        """Clear what PrEP knew of those who had these slots before."""
+        for column in self.prep if self.parameters.prep else ():
+            column[newcomers] = 0
 
     def key(self, *purpose: object) -> int:
         """Return the key for one kind of draw in this step."""

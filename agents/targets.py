@@ -4,12 +4,14 @@ Those who move are the winners of an exponential race, in which each runs at the
 same as multiplying everyone's rate by whatever factor meets the target.
 """
 
+from dataclasses import replace
 from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivmix.agents.care_parameters import Course, Target
+from hivmix.agents.allocation import allocated, by_stage
+from hivmix.agents.care_parameters import COUNT, ELIGIBLE, Course, Target
 from hivmix.agents.compiling import SHORTLIST, flag_list, inline, kernel, real, shortlist, unsigned, wide
 from hivmix.agents.continuum import detectable_for, is_tester, settle_suppression, start_art, stop_art
 from hivmix.agents.courses import AWARE, ON_ART, SUPPRESSED, UNAWARE, is_provided, note_diagnosis
@@ -158,18 +160,33 @@ def _race(
 
 def meet(state: State, rules: Course, target: Target, summaries: np.ndarray, counts: np.ndarray) -> Standing:
     """Move as few cases as will meet a target. `counts[type, state of care]` is kept up to date."""
+    bases = set(target.of.tolist())
+    cases = by_stage(target, summaries) if target.allocation or ELIGIBLE in bases else np.zeros(0)
 
-    def from_state(first: int, counts: np.ndarray = counts) -> np.ndarray:
-        people = counts[:, first:].sum(axis=1)
+    def by_group(people: np.ndarray) -> np.ndarray:
         return np.bincount(target.group_of + 1, people, len(target.value) + 1)[1:]
 
-    there, among = from_state(target.state), 1 if target.of is None else from_state(target.of)
+    def from_state(first: int, counts: np.ndarray = counts) -> np.ndarray:
+        return by_group(counts[:, first:].sum(axis=1))
+
+    def denominators(counts: np.ndarray) -> np.ndarray:
+        people = np.ones(len(target.value))
+        for base in bases - {COUNT}:
+            whole = from_state(ON_ART if base == ELIGIBLE else base, counts)
+            if base == ELIGIBLE:
+                whole = whole + by_group((cases[..., :ON_ART].sum(axis=2) * target.eligible).sum(axis=1))
+            people = np.where(target.of == base, whole, people)
+        return people
+
+    there, among = from_state(target.state), denominators(counts)
     # Each group sets out from the level that it had before its target came into force.
     origin = state.origins.setdefault((target.state, len(there)), np.full(len(there), np.nan))
     if (is_new := (target.progress > 0) & np.isnan(origin)).any():
-        of = 1 if target.of is None else from_state(target.of, state.in_care)
+        of = denominators(state.in_care)
         before = from_state(target.state, state.in_care) / np.maximum(of, 1)
         origin[is_new] = np.where(of > 0, before, target.value)[is_new]  # a share of nobody has no level
+    if target.from_present:
+        origin = there / np.maximum(among, 1)
     level = np.where(target.progress > 0, origin, 0) * (1 - target.progress) + target.value * target.progress
     wanted = np.where(target.progress > 0, level * among, there)
     if target.at_least:
@@ -177,9 +194,12 @@ def meet(state: State, rules: Course, target: Target, summaries: np.ndarray, cou
     lacking = np.rint(wanted - there).astype(np.int64)
     if target.state == AWARE:
         lacking = lacking.clip(min=0)
+    if target.allocation:
+        lacking, weights = allocated(target, target.allocation, cases, lacking)
+        target = replace(target, weights=weights)
     if lacking.any():
         setting = state.people, state.parameters.disease, rules, summaries
         chosen = first_in_line(_race(state, setting, target, lacking, counts), abs(lacking))
         _move(*setting, counts, chosen, target.state, state.now, state.lasting_key("care"))
-    among = wanted if target.of is None else among
-    return Standing(wanted, from_state(target.state), np.asarray(among), from_state(UNAWARE))
+    among = np.where(target.of == COUNT, wanted, among)
+    return Standing(wanted, from_state(target.state), among, from_state(UNAWARE))

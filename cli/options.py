@@ -25,7 +25,7 @@ def _agents(text: str | int) -> int | str:
 
 
 Scenario = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A bundled scenario's name, or the path of a YAML file.")
+    str, typer.Argument(metavar="SCENARIO", help="A bundled name, or a YAML or Spectrum .PJNZ file.")
 ]
 # The value is an int, "all" or None. Typer cannot take that union.
 Agents = Annotated[

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from hivmix.aggregate import spectrum
 from hivmix.aggregate.plumley.projection import NO_INTERVENTIONS, project
 from hivmix.errors import InputError, suggest
 from hivmix.interventions.base import Intervention
@@ -81,6 +82,8 @@ def run(
     if model == "aggregate":
         if interventions:
             raise InputError(f"Your {NO_INTERVENTIONS}")
+        if spec_of(scenario).aggregate_model == "spectrum":
+            return spectrum.project(scenario, progress=progress)
         return project(scenario, progress=progress)
 
     saved = Checkpoint(checkpoint, scenario, interventions) if checkpoint else None

@@ -15,7 +15,16 @@ from hivmix.scenario.validation import json_schema
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests" / "fixtures" / "public-surface.txt"
-AGGREGATE = ["artzrouni_heilig", "bloom_glied", "incubation", "palloni", "plumley", "published", "soa"]
+AGGREGATE = [
+    "artzrouni_heilig",
+    "bloom_glied",
+    "incubation",
+    "palloni",
+    "plumley",
+    "published",
+    "soa",
+    "spectrum",
+]
 MODULES = [
     "hivmix",
     *(f"hivmix.{name}" for name in ["charts", "configs", "diagnostics", "experiments", "methods"]),

@@ -227,7 +227,7 @@ def _report(
     ]
     return Report(
         title=f"Variants of {base.name}" + (f": {spec.title}" if spec.title else ""),
-        note="\n".join([*changes, spelt_out(spec.axes["group"])]).strip(),
+        note="\n".join([*changes, *filter(None, [spec.note]), spelt_out(spec.axes["group"])]).strip(),
         finding=_finding(effects, found.efficiency, replicates) + gaps.sentence,
         facts={
             "Agents": f"{ParameterSchedule(spec).agents:,}",

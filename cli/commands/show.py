@@ -9,7 +9,7 @@ from hivmix.cli import options, terminal
 from hivmix.errors import InputError
 
 Name = Annotated[
-    str | None, typer.Argument(metavar="SCENARIO", help="A bundled name, or the path of a YAML file.")
+    str | None, typer.Argument(metavar="SCENARIO", help="A bundled name, or a YAML or Spectrum .PJNZ file.")
 ]
 Source = Annotated[
     bool, typer.Option("--source", help="Print a bundled scenario as written, with its sources.")

@@ -17,7 +17,16 @@ from mkdocs.structure.files import File, Files
 from hivmix.cli.app import build_app
 
 ROOT = Path(__file__).parents[2]
-AGGREGATE = ["incubation", "published", "plumley", "soa", "artzrouni_heilig", "bloom_glied", "palloni"]
+AGGREGATE = [
+    "incubation",
+    "published",
+    "plumley",
+    "soa",
+    "artzrouni_heilig",
+    "bloom_glied",
+    "palloni",
+    "spectrum",
+]
 MODULES = [
     "hivmix",
     *(f"hivmix.{name}" for name in ["experiments", "methods", "diagnostics", "charts", "configs"]),

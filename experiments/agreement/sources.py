@@ -11,6 +11,7 @@ import pandas as pd
 
 from hivmix.errors import InputError
 from hivmix.files.grids import Source
+from hivmix.files.spectrum import stored_totals
 from hivmix.files.tables import key
 from hivmix.results.results import Results
 from hivmix.rulebook.scenario import Scenario, spec_of
@@ -19,7 +20,7 @@ YEAR = ("year", "years", "yr", "calendar year")
 TIME = ("time", "times", "t")
 
 # Other programs' files, by lower-case suffix. Each reader gives a table with the columns of counts.csv.
-FORMATS: dict[str, Callable[[Path], pd.DataFrame]] = {}
+FORMATS: dict[str, Callable[[Path], pd.DataFrame]] = {".pjnz": stored_totals}
 
 
 def source_of(against: Any, scenario: Scenario) -> tuple[Source, str]:

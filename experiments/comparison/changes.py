@@ -74,7 +74,10 @@ def _access_to_prep(spec: Spec) -> list[object]:
 def _access_to_art(spec: Spec) -> list[object]:
     if not (care := spec.care):
         return [spec.awareness]
-    rates = [getattr(care.treatment, key) for key in ("start", "eligible_below", "stop", "restart")]
+    rates = [
+        getattr(care.treatment, key)
+        for key in ("start", "eligible_below", "also_eligible", "stop", "restart")
+    ]
     return [spec.awareness, care.testing, care.linkage, care.targets, care.initial, *rates]
 
 

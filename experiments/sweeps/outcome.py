@@ -49,6 +49,7 @@ MEASURES = {
 COUNTED = [
     *(name for name in MEASURES if name not in DERIVED),
     *("other_deaths_with_hiv", "deaths_without_hiv", "person_years", "person_years_without_hiv"),
+    *("leavers", "leavers_with_hiv"),
 ]
 
 

@@ -52,7 +52,12 @@ _OF_DRUGS = (
     *("care.treatment.infectiousness", "care.treatment.viral_load"),
     *("prep.efficacy", "prep.adherence", "prep.long_acting.efficacy"),
 )
-_PEOPLE = {"living_with_hiv": "those with HIV", "diagnosed": "the diagnosed", "on_art": "those on ART"}
+_PEOPLE = {
+    "living_with_hiv": "those with HIV",
+    "eligible": "the eligible",
+    "diagnosed": "the diagnosed",
+    "on_art": "those on ART",
+}
 _STATES = {"diagnosed": "diagnosed", "on_art": "on ART", "suppressed": "suppressed"}
 
 
@@ -155,9 +160,10 @@ def _indication(line: Indication) -> str:
 def _cascade(given: Cascade, key: str) -> str:
     states = []
     for name, target in given.given.items():
-        base = given.base_of(name)
-        value = figures(getattr(target, target.key), percent if base else plain, by_years_end=True)
-        states.append(f"{_STATES[name]}{f', of {_PEOPLE[base]}' if base else ''}: {value}")
+        for unit in target.keys:
+            base = given.base_of(name, -1) if unit == "share" else None
+            value = figures(getattr(target, unit), percent if base else plain, by_years_end=True)
+            states.append(f"{_STATES[name]}{f', of {_PEOPLE[base]}' if base else ''}: {value}")
     if key == "initial":
         return f"care starts as given ({'; '.join(states)})"
     since, until = getattr(given, "since", None), getattr(given, "until", None)

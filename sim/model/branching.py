@@ -88,7 +88,8 @@ class Timeline:
         while not simulation.is_over and (until is None or simulation.steps < until):
             year, logged = int(simulation.moment.year), simulation.engine.log.size
             self._model.step()
-            infected = simulation.engine.log.used["slot"][logged:]
+            new = simulation.engine.log.used[logged:]
+            infected = new["slot"][new["arrived"] == 0]
             for name, watched in self.watched.items():
                 reached = [
                     each.enrolment.has_reached(infected) for each in watched if each.enrolment.has_begun

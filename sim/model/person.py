@@ -62,7 +62,9 @@ class Person(mesa.Agent):
         if "model" not in self.__dict__ or not self._is_from_arrays(name):
             raise AttributeError(f"A person has no '{name}'.")
         if (attributes := attributes_of(self.model._simulation, self.unique_id)) is None:
-            raise InputError(f"Person {self.unique_id} has died, and has no {name}. Check `alive` first.")
+            raise InputError(
+                f"Person {self.unique_id} has died or left, and has no {name}. Check `alive` first."
+            )
         if name in attributes:
             return attributes[name]
         return clinical_value(self.model._simulation, self.unique_id % IDS_PER_GENERATION, name)

@@ -163,6 +163,7 @@ class Population:
             The columns `id`, `source` and `route`; `time`, `aids` and `died`, as decimal years;
             `died_of_aids`; `age`, `race`, `group`, `sex` and each trait at infection; and the
             `source_stage` and `source_care` at transmission. With `viral_load`, there is each `set_point`.
+            With `migration`, there are the times at which people `arrived` with HIV or `left` with it.
         """
         simulation, log = self._simulation, self._simulation.engine.log.used
         ids = log["generation"].astype(np.int64) * IDS_PER_GENERATION + log["slot"]
@@ -175,6 +176,12 @@ class Population:
             for axis, names in simulation.spec.axes.items()
             if axis != "hiv"
         }
+        if simulation.spec.migration:
+            times["arrived"] = np.where(
+                log["arrived"], simulation.year_at(log["arrived"].astype(int)), np.nan
+            )
+            times["left"] = np.where(log["has_left"], times["died"], np.nan)
+            times["died"] = np.where(log["has_left"], np.nan, times["died"])
         stage, care = log["source_stage"].astype(int), log["source_care"].astype(int)
         of_source = {
             column: pd.Categorical.from_codes(np.where(log["source"] < 0, -1, codes), pd.Index(names))

@@ -7,10 +7,12 @@ from math import floor
 from pathlib import Path, PurePosixPath
 
 import loky
+import numpy as np
 import psutil
 
 from hivmix.agents.courses import COURSE
 from hivmix.agents.infections import CASE, INFECTION
+from hivmix.agents.migration_parameters import Arrivals, NetMigration
 from hivmix.agents.partnerships import PARTNERSHIP
 from hivmix.agents.people import AGES, SLOT
 from hivmix.agents.prep_records import no_records
@@ -131,6 +133,8 @@ def check_memory(schedule: ParameterSchedule) -> None:
                 f"the population would grow {growth:,.3g}-fold in a year, beyond what memory holds.", "entry"
             )
         per_agent *= min(growth, 2)
+    if schedule.spec.migration:
+        per_agent *= _growth_by_migration(schedule, per_agent)
     needed = census + per_agent * schedule.agents
     if needed < 50e6:
         return
@@ -142,6 +146,24 @@ def check_memory(schedule: ParameterSchedule) -> None:
         )
         message = f"{schedule.agents:,} agents need {_size(needed)} of memory"
         raise ScenarioError(f"{message}, and {_size(free)} is free{where}. {advice}", "agents")
+
+
+def _growth_by_migration(schedule: ParameterSchedule, per_agent: float) -> float:
+    """Return how many times over the first year's arrivals would multiply the agents, up to twice."""
+    arrivals = 0.0
+    for stream in schedule.at(0).migration:
+        steps = 1 if stream.yearly else schedule.spec.steps_per_year
+        if isinstance(stream, Arrivals):
+            arrivals += steps * stream.agents.sum()
+        elif isinstance(stream, NetMigration):
+            arrivals += (
+                steps * stream.agents.flat[np.unique(stream.line_of, return_index=True)[1]].clip(0).sum()
+            )
+    if arrivals > schedule.agents and per_agent * arrivals > available_memory():
+        raise ScenarioError(
+            f"{arrivals:,.0f} agents would arrive in a year, beyond what memory holds.", "migration"
+        )
+    return min(1 + arrivals / schedule.agents, 2)
 
 
 def _size(count: float) -> str:

@@ -17,7 +17,15 @@ STOCKS = ["population", "living_with_hiv", "living_with_aids", *CONTINUUM]
 _IN_STEPS = ["person_years_on_art", "person_years_on_prep", "person_years_with_untreated_aids"]
 _FROM_ENGINE = [
     *("entries", "new_infections", "new_aids_cases", "aids_deaths", "other_deaths_with_hiv"),
-    *("deaths_without_hiv", "person_years", "new_diagnoses", *_IN_STEPS[:2], "population", *CONTINUUM),
+    *(
+        "deaths_without_hiv",
+        "person_years",
+        "new_diagnoses",
+        *_IN_STEPS[:2],
+        "leavers",
+        "population",
+        *CONTINUUM,
+    ),
 ]
 _AS_COLLECTED = [
     *_FROM_ENGINE,
@@ -25,11 +33,14 @@ _AS_COLLECTED = [
     "living_with_aids",
     "person_years_without_hiv",
     _IN_STEPS[2],
+    "entries_with_hiv",
+    "leavers_with_hiv",
 ]
+OF_MIGRATION = ["entries_with_hiv", "leavers", "leavers_with_hiv"]
 MEASURES = [
     *("population", "new_infections", "new_aids_cases", "aids_deaths", "other_deaths_with_hiv"),
     *("living_with_hiv", "living_with_aids", "deaths_without_hiv", "entries", "person_years"),
-    *("person_years_without_hiv", "new_diagnoses", *CONTINUUM, *_IN_STEPS),
+    *("person_years_without_hiv", "new_diagnoses", *CONTINUUM, *_IN_STEPS, *OF_MIGRATION),
 ]
 _ROWS_AT_A_TIME = 1 << 18  # of the log, so that a table needs little memory to make
 
@@ -106,8 +117,8 @@ class Census:
     def by_cohort(self, log: np.ndarray) -> pd.DataFrame:
         """Return each year's events and survivors by the year of infection."""
         years, first = len(self._years), min(int(self._year_of(log["infected"].min(initial=NEVER))), 0)
-        infected, incident, cases, died, died_with_aids, aids_deaths = np.zeros(
-            (6, years, years - first), int
+        infected, incident, cases, new_cases, gone, gone_with_aids, aids_deaths, left = np.zeros(
+            (8, years, years - first), int
         )
         for part in _in_parts(log):
             cohort = self._year_of(part["infected"]) - first
@@ -115,19 +126,21 @@ class Census:
                 (infected, "infected", True),
                 (incident, "infected", part["route"] != FIRST_INFECTIONS),
                 (cases, "aids", True),
-                (died, "died", True),
-                (died_with_aids, "died", part["aids"] != NEVER),
+                (new_cases, "aids", part["aids"] >= part["arrived"]),
+                (gone, "died", True),
+                (gone_with_aids, "died", part["aids"] != NEVER),
                 (aids_deaths, "died", part["died_of_aids"]),
+                (left, "died", part["has_left"]),
             ):
-                year = np.maximum(self._year_of(part[event]), 0)
+                year = np.maximum(self._year_of(np.maximum(part[event], part["arrived"])), 0)
                 _tally(table, (year < years) & chosen, year, cohort)
         measures = {
             "new_infections": incident,
-            "new_aids_cases": cases * (np.arange(years) > 0)[:, None],  # those of the start are not new
+            "new_aids_cases": new_cases * (np.arange(years) > 0)[:, None],  # those of the start are not new
             "aids_deaths": aids_deaths,
-            "other_deaths_with_hiv": died - aids_deaths,
-            "living_with_hiv": (infected - died).cumsum(axis=0),
-            "living_with_aids": (cases - died_with_aids).cumsum(axis=0),
+            "other_deaths_with_hiv": gone - aids_deaths - left,
+            "living_with_hiv": (infected - gone).cumsum(axis=0),
+            "living_with_aids": (cases - gone_with_aids).cumsum(axis=0),
         }
         year, cohort = np.nonzero(infected.cumsum(axis=0))
         scaled = {name: counts[year, cohort] * self._scale for name, counts in measures.items()}
@@ -169,6 +182,7 @@ def _collected(engine: Engine, strata: Strata, kinds: Strata) -> np.ndarray:
         with_aids[living],
         without_hiv[steps],
         with_aids[steps] - with_aids[on_art],
+        *((before_aids + with_aids)[_FROM_ENGINE.index(flow)] for flow in ("entries", "leavers")),
     ]
     return np.concatenate([without_hiv + before_aids + with_aids, by_status])
 

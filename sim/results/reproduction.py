@@ -19,6 +19,7 @@ class Lineage:
     def __init__(self, log: np.ndarray, kind: np.ndarray, kinds: int, within: int) -> None:
         self._kind, self._kinds, self._within = kind, kinds, within
         self._infected, self._died = log["infected"].astype(np.int64), log["died"].astype(np.int64)
+        self._here_from, self._has_left = np.maximum(self._infected, log["arrived"]), log["has_left"]
         self._is_new = log["route"] != FIRST_INFECTIONS
         has_source = log["source"] != NO_SOURCE
         source, passed = log["source"][has_source], self._infected[has_source]
@@ -48,16 +49,16 @@ class Lineage:
         The sum stops at the first k that nobody had in these ticks. Those who survive to it are unseen.
         """
         infected, last = self._infected, np.minimum(self._died, ticks.stop - 1)
-        present = (infected <= last) & (last >= ticks.start)
+        present = (self._here_from <= last) & (last >= ticks.start)
         shape = self._kinds, int((last - infected)[present].max(initial=0)) + 2
 
         def by_duration(rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
             cells = np.ravel_multi_index((self._kind[rows], steps), shape)
             return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
 
-        entering = by_duration(present, np.maximum(ticks.start - infected[present], 0))
+        entering = by_duration(present, (np.maximum(ticks.start, self._here_from) - infected)[present])
         people = (entering - by_duration(present, (last - infected)[present] + 1)).cumsum(axis=1)
-        dying = present & (self._died == last)
+        dying = present & (self._died == last) & ~self._has_left
         deaths = by_duration(dying, (last - infected)[dying])
         then = (self._passed >= ticks.start) & (self._passed < ticks.stop)
         transmissions = by_duration(self._source[then], self._passed[then] - infected[self._source[then]])

@@ -404,7 +404,8 @@ class Results:
         per = next((name for name in ("month", "quarter") if name in rows.names), "year")
         by = [str(name) for name in rows.names if name in personal]
         people = {name: levels for name, levels in where.items() if name in personal}
-        most = ceiling(measure, self._sums(CEILING_COLUMNS, by, people, per))
+        columns = next(iter(self._batches("counts"))).columns.intersection(CEILING_COLUMNS)
+        most = ceiling(measure, self._sums(list(columns), by, people, per))
         labels = rows.droplevel([name for name in rows.names if name not in (*by, *PERIODS)])
         return most.reindex(labels).set_axis(rows)
 

@@ -62,7 +62,7 @@ def _sections(spec: Spec, moment: ParametersAt) -> _Sections:
 
 
 def _rates(sections: _Sections, cache: Cache, moment: ParametersAt) -> tuple[np.ndarray, np.ndarray]:
-    """Return the `RATES`, and who may start ART. Both are by type and CD4 stage."""
+    """Return the `RATES`, and the share who may start ART. Both are by type and CD4 stage."""
     types, testing, treatment, vertical = (
         sections.types,
         sections.care.testing,
@@ -94,10 +94,11 @@ def _rates(sections: _Sections, cache: Cache, moment: ParametersAt) -> tuple[np.
     rates["breastfed"] = table(vertical.breastfeeding, (*nursing, "share"), 1, 1)
     rates["breastfeeding"] = table(vertical.breastfeeding, (*nursing, "rate")) / per_year
 
-    path, eligible = ("care", "treatment", "eligible_below"), np.ones(rates.shape, bool)
+    path, eligible = ("care", "treatment", "eligible_below"), np.ones(rates.shape)
     thresholds = table(treatment, path, LARGEST)[:, 0]
     for threshold in np.unique(thresholds[thresholds < _ANY_COUNT]):
         eligible[thresholds == threshold] = types.stages_below(threshold, *path)
+    eligible = np.maximum(eligible, table(treatment, ("care", "treatment", "also_eligible"), most=1))
     rates["start"] *= eligible
     return rates, eligible
 
@@ -157,4 +158,15 @@ def care_of(
         )
         if spec.cd4
         else None,
+        peers=moment.strata.level["sex"].astype(np.int64) if care.treatment.sickest_first else None,
+        excess_deaths=cache.fresh("excess deaths", moment, partial(_excess_deaths, care, types)),
     )
+
+
+def _excess_deaths(care: Care, types: PersonTypes, moment: ParametersAt) -> np.ndarray | None:
+    if not care.excess_deaths:
+        return None
+    hazards = [
+        types.table(given, moment, ("care", "excess_deaths", key)) for key, given in care.excess_deaths
+    ]
+    return np.asarray(-np.expm1(-np.array(hazards) / moment.steps_per_year))

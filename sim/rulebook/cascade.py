@@ -16,6 +16,7 @@ from hivmix.scenario.values import ScenarioError
 _UNITS = {
     None: "people",
     "living_with_hiv": "of those with HIV",
+    "eligible": "of the eligible",
     "diagnosed": "of the diagnosed",
     "on_art": "of those on ART",
 }
@@ -64,11 +65,12 @@ def _figures(
     given: Cascade, name: str, types: PersonTypes, start: int, moment: ParametersAt
 ) -> Iterator[_Figure]:
     """Give a target's figures as written, and as they follow from those of which they are shares."""
-    lines, base = lines_at(given, name, types, start, moment), given.base_of(name)
-    earlier = list(_figures(given, base, types, start, moment)) if base in given.given else []
+    lines, whole = lines_at(given, name, types, start, moment), given.base_of(name, -1)
+    of_whole = list(_figures(given, whole, types, start, moment)) if whole in given.given else []
     for index, value in enumerate(lines.value):
         if lines.progress[index] == 1:
-            whom = lines.owner == index
+            whom, base = lines.owner == index, given.base_of(name, index)
+            earlier = of_whole if base else []
             yield _Figure(index, whom, value, base)
             inside = [each for each in earlier if not (each.whom & ~whom).any()]
             yield from (

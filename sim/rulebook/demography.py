@@ -8,11 +8,13 @@ from hivmix.agents import parameters
 from hivmix.agents.people import AGES
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.roster import Roster
+from hivmix.rulebook.strata import Strata
 from hivmix.scenario.people import REST, Births, Entry, Levels
 from hivmix.scenario.schema import Spec
 from hivmix.scenario.values import ScenarioError, adds_up
 
 _DEFAULT_AGES = (15, 64)
+_FAINT = 1e-30  # a weight that counts only where there is no other
 
 
 def _share_on_axis(axis: str, levels: Levels, moment: ParametersAt, path: tuple[str, ...]) -> np.ndarray:
@@ -61,10 +63,13 @@ def roster_of(spec: Spec, first: ParametersAt, shares_at: ParametersAt) -> Roste
     return Roster(spec, shares | {"age": _age_weights(spec, first)})
 
 
+def axes_that_newcomers_lack(spec: Spec, strata: Strata) -> list[str]:
+    """Return the axes of HIV, partners and programmes, on each of which a newcomer has the first level."""
+    return ["hiv", *spec.counted.values(), *(axis for axis in strata.axes if axis not in spec.axes)]
+
+
 def _is_newcomer(spec: Spec, moment: ParametersAt) -> np.ndarray:
-    """Return a mask of the strata without HIV or partners that no programme covers."""
-    others = ["hiv", *spec.counted.values(), *(axis for axis in moment.strata.axes if axis not in spec.axes)]
-    return moment.strata.combined(others) == 0
+    return moment.strata.combined(axes_that_newcomers_lack(spec, moment.strata)) == 0
 
 
 def _age_weights(spec: Spec, moment: ParametersAt) -> np.ndarray:
@@ -88,14 +93,29 @@ def people_of(spec: Spec, first: ParametersAt, shares_at: ParametersAt) -> np.nd
     return first.spread(spec.population.size, weights, "population", "size")
 
 
-def entry_mix(spec: Spec, first: ParametersAt, moment: ParametersAt) -> np.ndarray:
-    """Return the starting population by stratum, under the shares of this moment. Entrants are like it."""
+def _as_if_starting(spec: Spec, first: ParametersAt, moment: ParametersAt) -> np.ndarray:
     try:
-        return people_of(spec, first, moment).sum(axis=0)
+        return people_of(spec, first, moment)
     except ScenarioError as error:
         if error.path[0] != "population":
             raise
-        return people_of(spec, first, first).sum(axis=0)  # it counts people whose share has fallen to 0
+        return people_of(spec, first, first)  # it counts people whose share has fallen to 0
+
+
+def entry_mix(spec: Spec, first: ParametersAt, moment: ParametersAt) -> np.ndarray:
+    """Return the starting population by stratum, under the shares of this moment. Entrants are like it."""
+    return _as_if_starting(spec, first, moment).sum(axis=0)
+
+
+def arrival_mix(spec: Spec, first: ParametersAt, moment: ParametersAt) -> np.ndarray:
+    """Return weights by cell for sharing out a line of arrivals: the starting population's, where it has any.
+
+    Failing that, they are its mix at all ages; and failing that, the scenario's shares.
+    """
+    people = _as_if_starting(spec, first, moment)
+    people = people / people.sum()
+    fallback = people.sum(axis=0) + _FAINT * (_shares(spec, moment, []) + _FAINT * _is_newcomer(spec, moment))
+    return np.asarray(people + _FAINT * fallback)
 
 
 def _cumulative(weights: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from math import prod
 
 import numpy as np
 
+from hivmix.agents.migration_parameters import Arrivals
 from hivmix.agents.parameters import LastingLayer, Mixing, Parameters
 from hivmix.agents.people import AGES
 from hivmix.rulebook.mixing import sides_of
@@ -50,6 +51,10 @@ def dry_run(spec: Spec) -> np.ndarray:
     for name, source in spec.outside.items():
         if not (possible & schedule.strata.mask(source.where)).any():
             raise ScenarioError("this matches nobody in the population.", "outside", name, "where")
+    for each_source in parameters.outside:
+        if each_source.incidence and not (possible & each_source.incidence.among).any():
+            path = "outside", each_source.name, "incidence", "among"
+            raise ScenarioError("this matches nobody who can be infected this way.", *path)
     return possible
 
 
@@ -79,6 +84,9 @@ def _reachable(possible: np.ndarray, parameters: Parameters, spec: Spec) -> np.n
     possible, counts = possible.copy(), prod(len(spec.axes[axis]) for axis in spec.counted.values())
     if parameters.entry:
         possible[parameters.entry.age] |= np.diff(parameters.entry.mix, prepend=0) > 0
+    for stream in parameters.migration:
+        if isinstance(stream, Arrivals):
+            possible |= stream.agents > 0
     while True:
         before = possible.sum()
         if parameters.births:

@@ -1,5 +1,6 @@
 """Reading a scenario's schedules and tables at one moment."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from math import inf
 from typing import Any, TypeVar
@@ -38,8 +39,11 @@ class ParametersAt:
                 self.valid_until = self.year
             return float(np.interp(self.year, years, list(schedule.linear.values())))
         if isinstance(schedule, dict):
-            values = list(schedule.values())
-            return float(values[sum(map(self.is_after, list(schedule)[1:]))])
+            years = list(schedule)
+            following = bisect_right(years, self.year, lo=1)
+            if following < len(years):
+                self.is_after(years[following])
+            return float(schedule[years[following - 1]])
         return float(schedule)
 
     def per_step(self, schedule: Any) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hivmix.agents.parameters import Disease, Entry, LastingLayer, Move, Outside, Parameters
+from hivmix.agents.parameters import Disease, Entry, Incidence, LastingLayer, Move, Outside, Parameters
 from hivmix.agents.people import AGES, DIAGNOSED, UNDIAGNOSED
 from hivmix.errors import InputError
 from hivmix.rulebook.care import care_of
@@ -17,6 +17,7 @@ from hivmix.rulebook.demography import births_of, entry_mix, entry_of
 from hivmix.rulebook.disease import disease_of, saturation_of
 from hivmix.rulebook.effects import COVERAGE_LEVELS, Effects, coverage_axis, reshapes_network
 from hivmix.rulebook.layer_tables import LayerTables
+from hivmix.rulebook.migration import stream_of
 from hivmix.rulebook.moment import Cache, Made, ParametersAt
 from hivmix.rulebook.seeding import start_of
 from hivmix.rulebook.strata import Strata
@@ -126,6 +127,11 @@ class ParameterSchedule:
             moves=tuple(part(("move", index), self._move, index) for index in range(len(spec.moves))),
             care=care,
             saturation=saturation_of(spec, moment),
+            migration=tuple(
+                part(("stream", name), stream_of, name, spec, self.scale, self.moment(0), self._made)
+                for name in spec.migration
+            ),
+            birthdays_at_new_year=spec.population.birthdays == "new-year",
         )
 
     def _entry(self, moment: ParametersAt) -> Entry | None:
@@ -137,6 +143,16 @@ class ParameterSchedule:
     def _outside(self, name: str, moment: ParametersAt) -> Outside:
         source, route = self.spec.outside[name], self.spec.routes.index(name)
         exposed = self.strata.mask(source.where) & self.strata.having(hiv="negative")
+        if given := source.incidence:
+            by_sex = given.sex_ratio is not None
+            incidence = Incidence(
+                rate=moment.per_step(given.rate),
+                among=self.strata.mask(given.among) & self.strata.mask(source.where),
+                part_of=self.strata.level["sex"] * by_sex,
+                ratios=np.array([1.0, moment.number(given.sex_ratio)] if by_sex else [1.0]),
+            )
+            weights = self._made.fresh(("weights", name), moment, lambda now: now.table(source.weights, 1))
+            return Outside(name, route, exposed * weights, None, incidence)
         if source.count is None:
             return Outside(name, route, exposed * moment.chance(source.rate), None)
         return Outside(

@@ -44,7 +44,8 @@ def lines_at(given: Cascade, name: str, types: PersonTypes, start: int, moment: 
         [list(points_of(line.value)) for line in lines],
         np.array([types.picked(each.where) for each in lines]),
     )
-    overlap, is_count = picked @ picked.T, given.base_of(name) is None
+    overlap = picked @ picked.T
+    is_count = np.array([given.base_of(name, line) is None for line in range(len(lines))])
 
     progress, last = np.zeros(len(lines)), np.full(len(lines), ends)
     for index, own in enumerate(years):
@@ -59,11 +60,15 @@ def lines_at(given: Cascade, name: str, types: PersonTypes, start: int, moment: 
     owner = np.full(types.size, -1)
     for index in np.lexsort([-picked.sum(axis=1) * is_count, last]):  # a count's parts come after it
         owner[picked[index] & (progress[index] > 0)] = index
+    has_figure = (progress > 0) & (last == ends)
+    is_contested = is_count & has_figure & overlap[:, ~is_count & has_figure].any(axis=1)
     progress *= np.isin(np.arange(len(lines)), owner)
 
     def of_the_rest(index: int, time: float) -> float:
         """Return a count, less those of the lines that have taken some of its people."""
         parts = [part for part in np.unique(owner[picked[index]]).tolist() if part != index]
+        if not is_count[parts].all():
+            raise fault(index, f"in {moment.year // 1:g} some of this count's people have a share instead.")
         if any((picked[part] & ~picked[index]).any() for part in parts):
             raise fault(
                 index,
@@ -80,8 +85,12 @@ def lines_at(given: Cascade, name: str, types: PersonTypes, start: int, moment: 
         section = "targets" if isinstance(given, Targets) else "initial"
         return ScenarioError(message, "care", section, *given.path_of(name, index))
 
+    for index in np.flatnonzero(is_contested).tolist():
+        raise fault(index, f"in {moment.year // 1:g} these people have both a count and a share. Give one.")
     values = [
-        of_the_rest(index, last[index]) if is_count and progress[index] else _figure_at(line.value, ends)
+        of_the_rest(index, last[index])
+        if is_count[index] and progress[index]
+        else _figure_at(line.value, ends)
         for index, line in enumerate(lines)
     ]
     return LinesAt(owner, np.array(values), progress)

@@ -60,11 +60,21 @@ def art_by_rates(spec: Spec) -> float:
     return max(linked, eligible, first_year(care.treatment.start))
 
 
+def arrive_in(spec: Spec, *states: str) -> bool:
+    """Tell whether any migrants arrive with HIV in one of these states of care."""
+    return any(each.with_hiv and each.with_hiv.care in states for each in spec.migration.values())
+
+
 def art_begins(spec: Spec) -> float:
     """Return the year from which anyone is on the ART of `care`, by rates, targets or programmes."""
     if not (care := spec.care):
         return inf
     years = [art_by_rates(spec), *(plan.start or -inf for plan in spec.interventions if plan.type == "art")]
+    years += [
+        first_year(each.arrive)
+        for each in spec.migration.values()
+        if each.with_hiv and each.with_hiv.care == "on_art"
+    ]
     for name in ("on_art", "suppressed"):
         if getattr(care.initial, name, None):
             return -inf

@@ -307,23 +307,6 @@ class Clocks(Part):
     """From AIDS to death."""
 
 
-class OutsideSource(Part):
-    """Infections from beyond the population: blood, imports or a given incidence curve."""
-
-    where: Selector = EVERYONE
-    """Who can be infected this way."""
-    rate: ByPerson[Amount] | None = None
-    """Infections a year for each uninfected person."""
-    count: Schedule[Amount] | None = None
-    """People infected a year."""
-    weights: ByPerson[Amount] = 1.0
-    """Relative risks, by which `count` is shared."""
-
-    @model_validator(mode="after")
-    def _rate_or_count(self) -> Self:
-        return self.one_of("rate", "count")
-
-
 YearShares = Annotated[list[Probability], Field(min_length=1, max_length=50)]
 
 

@@ -40,7 +40,7 @@ def partner_counts(data: dict[str, Any]) -> PartnerCounts:
     needs, shaping = [], []
     rules = {key: value for key, value in data.items() if key not in ("parameters", "draws")}
     for path, name, given in _mentions(rules, {name + PARTNERS: name for name in layers}, ()):
-        if path[0] in _BEFORE_ANY_PARTNERS:
+        if path[0] in _BEFORE_ANY_PARTNERS or (path[0] == "migration" and path[2] in ("arrive", "with_hiv")):
             raise ScenarioError("nobody has partners yet when this is settled.", *path)
         if [type(each) for each in _items(given)] == [int, int] and given[1] > given[0] + 1:
             low, high = given

@@ -65,6 +65,9 @@ class StartingPopulation(Part):
     ages: Ages | None = None
     """An even spread, as in [15, 64], or relative numbers at each single age. By default 15 to 64, or any
     age if `size` is given by age."""
+    birthdays: Literal["spread", "new-year"] = "spread"
+    """With `new-year`, everyone grows a year older as each year begins, as in a projection by cohorts. So all
+    through a year, rates go by the age that a person will have at its end."""
 
     @model_validator(mode="after")
     def _size_or_nodes(self) -> Self:

@@ -35,6 +35,8 @@ _TITLES = {
     "StartingPopulation": "Population",
     "ObservedCounts": "Observation",
     "Cd4": "CD4",
+    "Stream": "Stream of migration",
+    "WithHiv": "Arrivals with HIV",
     "ChainStage": "Stage of a chain",
     "Prep": "PrEP",
     "OnArt": "Risk at birth on ART",

@@ -11,7 +11,7 @@ PERIODS = {"year": 1, "quarter": 4, "month": 12}  # in a year
 _COLUMNS = {
     *("replicate", "quarter", "month", "infection_year", "scenario", "measure", "mean", "low", "high"),
     *("median", "effect", "level", "baseline", "difference", "unsafe"),
-    *("prevalence", "incidence", "population", "entries"),
+    *("prevalence", "incidence", "population", "entries", "entries_with_hiv", "leavers", "leavers_with_hiv"),
     *("new_infections", "new_aids_cases", "aids_deaths", "other_deaths_with_hiv", "deaths_without_hiv"),
     *("living_with_hiv", "living_with_aids", "person_years", "person_years_without_hiv"),
     *("new_diagnoses", "diagnosed", "on_art", "suppressed", "on_prep"),

@@ -112,6 +112,33 @@ def _unmet_needs(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
             )
     if spec.prep:
         yield from _needs_of_prep(spec)
+    yield from _needs_of_movement(spec)
+    for path, is_given in _by_stage(care) if care and not cd4 else ():
+        if is_given:
+            yield ("care", *path), "this needs the section `cd4`."
+
+
+def _by_stage(care: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
+    yield ("treatment", "sickest_first"), care.treatment.sickest_first
+    yield ("targets", "allocation"), care.targets and care.targets.allocation
+
+
+def _needs_of_movement(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    has_nodes = spec.population.nodes is not None
+    if spec.population.birthdays == "new-year":
+        for key in (key for key in ("entry", "births") if getattr(spec, key)):
+            advice = "Bring people in by `migration`, or set population.birthdays to spread."
+            yield (
+                (key,),
+                f"these have birthdays all through the year, and everyone else at new year. {advice}",
+            )
+    for name, stream in spec.migration.items():
+        if has_nodes and stream.arrive is None:
+            yield ("migration", name), "the people of population.nodes cannot leave. Give `arrive` alone."
+        if stream.with_hiv and stream.with_hiv.cd4 is not None and not spec.cd4:
+            yield ("migration", name, "with_hiv", "cd4"), "this needs the section `cd4`."
+        if stream.with_hiv and stream.with_hiv.care == "on_art" and not spec.care:
+            yield ("migration", name, "with_hiv", "care"), "ART needs the section `care`."
 
 
 def _counts_without_cd4(spec: Spec) -> Iterator[tuple[tuple[str | int, ...], str]]:

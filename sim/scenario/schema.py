@@ -11,11 +11,13 @@ from pydantic import BeforeValidator, Field, Tag, ValidationInfo, field_validato
 from hivmix.errors import suggest
 from hivmix.scenario.care import Care
 from hivmix.scenario.chain import Chain, as_cd4
-from hivmix.scenario.disease import Clocks, InitialInfections, OutsideSource, Transmission
+from hivmix.scenario.disease import Clocks, InitialInfections, Transmission
 from hivmix.scenario.economics import Economics
 from hivmix.scenario.interventions import InterventionSpec
 from hivmix.scenario.layers import BETA_ACT, BETA_RISK, LastingLayer, Layer, OneOffLayer
+from hivmix.scenario.migration import Stream
 from hivmix.scenario.natural_history import Cd4OrName, VerticalOrName, ViralLoadOrName
+from hivmix.scenario.outside import OutsideSource
 from hivmix.scenario.pairs import Acts
 from hivmix.scenario.partner_counts import PartnerCounts
 from hivmix.scenario.people import Births, Entry, Levels, Move, StartingPopulation
@@ -76,6 +78,11 @@ class Spec(Part):
     """The version of the file format."""
     title: Annotated[str, Field(max_length=1000), BeforeValidator(as_name)] = ""
     """A line that says what the scenario is."""
+    note: Annotated[str, Field(max_length=2000)] = ""
+    """What a reader of its results must know, such as whom they cover. Reports give it. Unlike the
+    title, it passes to a scenario that extends this one."""
+    not_modelled: Annotated[list[Annotated[str, Field(max_length=1000)]], Field(max_length=100)] = []
+    """What it leaves out of its source, such as a setting of a Spectrum file. Every run warns of each."""
     start: CalendarYear
     """The starting state is that at the end of this year."""
     end: CalendarYear
@@ -102,6 +109,8 @@ class Spec(Part):
     """Numbers to pass over, such as those of runs that failed. They do not count among `replicates`."""
     model: Literal["agents", "aggregate"] = "agents"
     """What runs it, unless `--model` says otherwise: individuals, or the cohort model."""
+    aggregate_model: Literal["cohort", "spectrum"] = "cohort"
+    """Which deterministic model `model: aggregate` runs."""
     not_saved: list[str] = []
     """What the run that saved this scenario had besides, such as Python code. Running it warns of each."""
     parameters: dict[Name, Any] = {}
@@ -118,6 +127,8 @@ class Spec(Part):
     """People who join."""
     births: Births | None = None
     """Children."""
+    migration: Annotated[dict[Name, Stream], Field(max_length=100)] = {}
+    """Streams of people who arrive or leave, by name."""
     deaths: ByPerson[Amount] = 0.0
     """The yearly hazard of death from causes other than AIDS."""
     moves: Annotated[list[Move], Field(max_length=200)] = []
@@ -244,7 +255,9 @@ class Spec(Part):
     @model_validator(mode="after")
     def _tables_fit(self) -> Self:
         pairs = sum(len(layer.couples) for layer in self.layers.values())
-        parts = pairs + sum(map(len, [self.moves, self.outside, self.clocks.aids, self.clocks.death]))
+        parts = pairs + sum(
+            map(len, [self.moves, self.outside, self.migration, self.clocks.aids, self.clocks.death])
+        )
         if (kinds := _kinds_of_people(self.axes)) * parts > MOST_KINDS_TIMES_PARTS:
             raise ScenarioError(
                 f"{kinds:,} kinds of people times {parts:,} pairs, moves, outside sources and clocks "

@@ -12,6 +12,7 @@ import networkx as nx
 import pandas as pd
 
 from hivmix.errors import InputError, suggest
+from hivmix.files.pjnz import is_pjnz
 from hivmix.files.yaml_files import MOST_DEPTH, MOST_VALUES, KeyPath, check_readable, read_yaml
 from hivmix.scenario import shorthands, synonyms
 from hivmix.scenario.bundled import BUNDLED, bundled_paths
@@ -34,6 +35,7 @@ from hivmix.scenario.edits import (
 )
 from hivmix.scenario.inlining import Inliner
 from hivmix.scenario.schema import FORMAT
+from hivmix.scenario.spectrum import scenario_of
 from hivmix.scenario.values import ScenarioError
 
 _MOST_EXTENDS = 50
@@ -215,7 +217,7 @@ def _people_first(settings: Mapping[str, Any]) -> list[tuple[str, Any]]:
 
 
 def read_source(given: str | PathLike[str] | Mapping[str, Any]) -> Source:
-    """Read a bundled scenario, a file or a mapping, and all that it extends."""
+    """Read a bundled scenario, a YAML or Spectrum file or a mapping, and all that it extends."""
     if isinstance(given, Mapping):
         return _resolved(Source(dict(given)), Path(), ())
     return _read(_find(given, Path()), ())
@@ -231,7 +233,9 @@ def _find(name: str | PathLike[str], folder: Path) -> Path:
                 return each
     except (OSError, RuntimeError, ValueError):
         pass
-    nearby = sorted(each.name for each in folder.glob("*.y*ml"))
+    nearby = sorted(
+        each.name for pattern in ("*.y*ml", "*.[pP][jJ][nN][zZ]") for each in folder.glob(pattern)
+    )
     raise ScenarioError(
         f"there is no scenario or file called '{name}'. {suggest(str(name), [*bundled_paths(), *nearby])}",
         "extends",
@@ -239,6 +243,8 @@ def _find(name: str | PathLike[str], folder: Path) -> Path:
 
 
 def _read(path: Path, extended_by: tuple[Path, ...]) -> Source:
+    if is_pjnz(path):
+        return Source(scenario_of(path), {(): str(path)})
     is_bundled = path.parent == BUNDLED
     document = _read_bundled(path) if is_bundled else read_yaml(path)
     label = path.name if is_bundled else str(path)

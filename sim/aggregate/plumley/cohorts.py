@@ -8,8 +8,8 @@ from hivmix.aggregate.plumley.grid import Grid, mentions_age, ratio
 from hivmix.aggregate.plumley.ledger import Ledger
 from hivmix.rulebook.demography import births_of, entry_mix
 from hivmix.rulebook.schedule import ParameterSchedule
-from hivmix.scenario.disease import OutsideSource
 from hivmix.scenario.layers import OneOffLayer
+from hivmix.scenario.outside import OutsideSource
 from hivmix.scenario.values import ScenarioError
 
 NEGATIVE, UNDIAGNOSED, DIAGNOSED, AIDS = range(4)

@@ -103,9 +103,13 @@ def _refuse_what_needs_individuals(spec: Spec) -> None:
             raise ScenarioError(_ONLY_AGENTS, "layers", name, "protection")
         for key in (key for key in ("disclosure", "acts_per_contact") if getattr(layer, key)):
             raise ScenarioError(_ONLY_AGENTS, "layers", name, key)
-    for key in ("burn_in", "viral_load", "cd4", "vertical_transmission", "care", "prep"):
+    for key in ("burn_in", "migration", "viral_load", "cd4", "vertical_transmission", "care", "prep"):
         if getattr(spec, key):
             raise ScenarioError(_ONLY_AGENTS, key)
+    if spec.population.birthdays != "spread":
+        raise ScenarioError(_ONLY_AGENTS, "population", "birthdays")
+    for name in (name for name, source in spec.outside.items() if source.incidence):
+        raise ScenarioError(_ONLY_AGENTS, "outside", name, "incidence")
     for kind, clocks in spec.clocks:
         if any(clock.age_at_infection for clock in clocks):
             raise ScenarioError("the cohort model's clocks cannot go by age at infection.", "clocks", kind)

@@ -26,6 +26,7 @@ def warn_of_pitfalls(scenario: Scenario, schedule: ParameterSchedule) -> None:
     warn(
         scenario,
         [
+            *(ScenarioError(f"Not modelled: {each}") for each in schedule.spec.not_modelled),
             *people.faults(schedule, possible),
             *nodes.faults(scenario),
             *schedules.faults(schedule.spec),

@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from hivmix.agents.seeding import Start
 from hivmix.files.yaml_files import KeyPath
 from hivmix.rulebook.layers import compensated_route
-from hivmix.rulebook.timeline import art_begins, art_by_rates, has_routine_tests, is_always, is_ever
+from hivmix.rulebook.timeline import (
+    arrive_in,
+    art_begins,
+    art_by_rates,
+    has_routine_tests,
+    is_always,
+    is_ever,
+)
 from hivmix.scenario.care import Care, Treatment
 from hivmix.scenario.layers import Layer
 from hivmix.scenario.prep import Prep
@@ -50,13 +57,14 @@ def _diagnoses(spec: Spec, start: Start) -> bool:
     symptoms = spec.care.testing.symptoms if spec.care else None
     by_symptoms = has_aids(spec, start) and (symptoms is None or is_ever(spec, symptoms))
     by_targets = spec.care and any(
-        each.base_of(name) in (None, "living_with_hiv")
+        each.base_of(name) in (None, "living_with_hiv", "eligible")
         for each in filter(None, (spec.care.targets, spec.care.initial))
         for name in each.given
     )
     by_tests = (
         has_routine_tests(spec) or spec.prep or any(each.tests is not None for each in spec.interventions)
     )
+    by_tests = by_tests or arrive_in(spec, "diagnosed", "on_art")
     return bool(
         by_symptoms or by_targets or by_tests or _starts_diagnosed(start) or is_ever(spec, spec.awareness)
     )
@@ -91,7 +99,7 @@ def _in_cascade(care: Care, spec: Spec, start: Start) -> Idle:
     if care.initial and not start.infected.any():
         yield ("initial",), "nobody has HIV at the start"
     elif care.initial:
-        there = {"living_with_hiv", None, *["diagnosed"] * _starts_diagnosed(start)}
+        there = {"living_with_hiv", "eligible", None, *["diagnosed"] * _starts_diagnosed(start)}
         if targets := care.targets:  # those in force fill in what it leaves out
             there |= {name for name in targets.given if targets.years_of(name)[0] < spec.start + 1}
         for name in care.initial.given:
@@ -112,7 +120,7 @@ def _in_cascade(care: Care, spec: Spec, start: Start) -> Idle:
 
 def _has_art_besides_suppression(care: Care, spec: Spec) -> bool:
     by_programme = any(plan.type == "art" for plan in spec.interventions)
-    at_first = bool(care.initial and care.initial.suppressed)
+    at_first = bool(care.initial and care.initial.suppressed) or arrive_in(spec, "on_art")
     return by_programme or at_first or care.aims_at("on_art") or art_by_rates(spec) < spec.end + 1
 
 
@@ -140,6 +148,8 @@ def _in_treatment(given: Treatment, care: Care, spec: Spec) -> Idle:
         reason = "everyone's suppression is full. Give `suppression` or `failure`"
         yield ("resuppression",), reason
         yield from (((key, "partial"), reason) for key in ("infectiousness", "viral_load", "progression"))
+    if given.eligible_below is None:
+        yield ("also_eligible",), "everyone is eligible. Give `eligible_below`"
     if not (spec.clocks.aids or spec.clocks.death or spec.cd4):
         yield ("progression",), "the scenario has neither `clocks` nor `cd4`"
     if not (spec.layers or spec.births):

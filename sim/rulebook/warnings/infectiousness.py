@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivmix.agents.care_parameters import LOADS_PER_LOG10, Care, Prep, Target, ViralLoad
+from hivmix.agents.care_parameters import COUNT, LOADS_PER_LOG10, Care, Prep, Target, ViralLoad
 from hivmix.agents.courses import AWARE, ON_ART, SUPPRESSED, UNAWARE
 from hivmix.rulebook.natural_history import set_points_of, steps_in_stages
 from hivmix.scenario.schema import Spec
@@ -114,8 +114,9 @@ def on_art_at_first(care: Care) -> float:
 def _shares(targets: tuple[Target, ...], suppression: float) -> dict[int, float]:
     """Return the shares of those with HIV that targets put in each state. Counts are passed over."""
     shares = {UNAWARE: 1.0, AWARE: 0.0, ON_ART: 0.0}
-    for each in (each for each in targets if each.of is not None):
-        shares[each.state] = float((each.value * each.progress).mean()) * shares[each.of or UNAWARE]
+    for each in (each for each in targets if (each.of != COUNT).all()):
+        whole = shares[max(int(each.of[0]), UNAWARE)]  # the eligible are taken to be everyone
+        shares[each.state] = float((each.value * each.progress).mean()) * whole
     shares.setdefault(SUPPRESSED, shares[ON_ART] * suppression)
     return shares | {ON_ART: max(shares[ON_ART], shares[SUPPRESSED])}
 

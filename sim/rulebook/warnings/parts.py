@@ -13,7 +13,7 @@ def parts_of(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
     """Give each section, list and mapping within a value, with its path. Shorthands stay as written."""
     if isinstance(value, Part) and not isinstance(value, Linear):
         skipped = value.implied if path else (*value.implied, *_NOT_RULES)
-        children: Any = [(key, each) for key, each in vars(value).items() if key not in skipped]
+        children: Any = [(key, getattr(value, key)) for key in type(value).model_fields if key not in skipped]
     else:
         children = (
             value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()

@@ -130,6 +130,9 @@ class Pilot:
             weights = source.by_cell[self._cells]
             if source.count is not None:
                 weights = weights * source.count * self._book.scale / (weights @ self._people or inf)
+            elif given := source.incidence:
+                people = self._people * given.among[self._cells]
+                weights = weights * given.rate * people.sum() / (weights @ people or inf)
             outside += weights * self._spec.steps_per_year
         return layers, np.array([*(each[1] for each in found), *(each[2] for each in found), outside]), course
 

@@ -33,11 +33,13 @@ def faults(spec: Spec) -> Iterator[ScenarioError]:
             reason = _why_outside(years, spec) or _why_unread(path, value, spec) or _why_missed(value, spec)
             reason = reason or _why_too_early(path, value, spec) or _why_overruled(path, value, spec)
             if path[:2] == ("care", "targets") and spec.care and spec.care.targets:
-                begins = spec.care.targets.since or years[0]
+                begins = spec.care.targets.years_of(str(path[2]))[0] if path[2] != "allocation" else 0
                 reason = f"this begins after the run ends, in {spec.end}." * (begins >= spec.end + 1)
                 figures = list(points_of(value).values())
-                if spec.care.targets.at_least and np.diff(figures).min(initial=0) < -_SLIGHT_FALL * max(
-                    figures
+                if (
+                    path[2] != "allocation"
+                    and spec.care.targets.at_least
+                    and np.diff(figures).min(initial=0) < -_SLIGHT_FALL * max(figures)
                 ):
                     reason = "this falls, and with `at_least` nobody leaves care to meet it."
             elif path[:2] == ("care", "initial"):  # it takes the figure for the start, as it says
@@ -112,7 +114,8 @@ def _why_unread(path: KeyPath, schedule: Any, spec: Spec) -> str:
         )
     lines = spec.population.size if isinstance(spec.population.size, list) else []
     is_counted = any(axis in conditions for line in lines for conditions in line.where if line.value)
-    if (spec.entry and not is_counted) or (spec.births and axis not in spec.births.inherit):
+    is_joined = spec.entry or any(stream.arrive is not None for stream in spec.migration.values())
+    if (is_joined and not is_counted) or (spec.births and axis not in spec.births.inherit):
         return ""
     advice = "Use entry.weights for entrants, or `moves`." if spec.entry else "Use `moves` to change people."
     return f"a change of shares acts only on newcomers, and here none takes its {axis} from them. {advice}"

@@ -44,7 +44,7 @@ def missed(state: State, schedule: ParameterSchedule, year: int) -> Iterator[Sce
             yield ScenarioError(message, "agents")
         for line in np.flatnonzero(is_off & (abs(error) > 1))[:1]:
             wanted, reached = standing.wanted[line], standing.reached[line]
-            if given.base_of(name) is None:
+            if given.base_of(name, line) is None:
                 figures = f"{reached * schedule.scale:,.0f} people, not {wanted * schedule.scale:,.0f}"
             else:
                 figures = f"{reached / standing.among[line]:.1%}, not {wanted / standing.among[line]:.1%}"

@@ -59,7 +59,7 @@ def _idle_keys(schedule: ParameterSchedule) -> Iterator[tuple[tuple[str, ...], s
     if not starts_with_aids:
         yield ("initial_infections", "years_with_aids"), "nobody starts with AIDS"
     for name, source in spec.outside.items():
-        if source.count is None:
+        if source.rate is not None:
             yield ("outside", name, "weights"), "they share out a `count`. Give `rate` by person instead"
     if not spec.births:
         yield ("transmission", "mother_to_child"), "the scenario has no `births`"

@@ -11,7 +11,7 @@ from small_scenarios import ALL_OF_CARE, model, scenario
 import hivmix
 from hivmix.aggregate.plumley import project
 from hivmix.experiments import sweep
-from hivmix.results.census import MEASURES, STOCKS
+from hivmix.results.census import MEASURES, OF_MIGRATION, STOCKS
 
 pytestmark = pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
 INFECTED = {"initial_infections": {"prevalence": 0.4}}
@@ -44,7 +44,7 @@ def test_each_state_includes_the_next_in_every_row(results):
 def test_the_tables_agree(results):
     finer = results.breakdown.copy()
     finer.loc[finer["quarter"] < 4, STOCKS] = 0
-    assert yearly(results.counts).iloc[-1].all()
+    assert yearly(results.counts).drop(columns=OF_MIGRATION).iloc[-1].all()
     for table in (results.by_age, finer):
         pd.testing.assert_frame_equal(yearly(table), yearly(results.counts))
 
