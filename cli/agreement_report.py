@@ -30,7 +30,8 @@ _METHOD = (
 
 def save_agreement(found: Agreement, output: Output) -> None:
     """Write the tables and the report, and print a summary. Runs that gave no verdict are kept, to add to."""
-    series = _worst_first(found.series.sort_values("first_parts", kind="stable"))
+    series = found.series.sort_values("gap", key=abs, ascending=False, kind="stable")
+    series = _worst_first(series.sort_values("first_parts", kind="stable"))
     by_age = {"totals.csv": found.totals} if len(found.totals) else {}
     report = Report(
         title=f"Validation against the agents of {found.scenario.name}",
@@ -78,10 +79,13 @@ def _gaps(table: pd.DataFrame) -> list[str]:
 
 
 def _readable(series: pd.DataFrame) -> pd.DataFrame:
+    gaps = [
+        gap if when else "0 in both" for gap, when in zip(_gaps(series), series["largest_in"], strict=True)
+    ]
     first = ["" if pd.isna(year) else str(year) for year in series["first_parts"]]
     return series[["measure", "people", "verdict"]].assign(
         **({"first parts": first} if any(first) else {}),
-        **{"largest gap": _gaps(series), "in": series["largest_in"]},
+        **{"largest gap": gaps, "in": series["largest_in"]},
     )
 
 
@@ -117,7 +121,7 @@ def _sections(found: Agreement, measure: str) -> list[Section]:
         by_age = totals[totals["year"].isna()]
         first_age = by_age["age"].str.extract(r"(\d+)", expand=False).astype(int)
         sections.append(
-            section(f"{words(measure)} by age, over all years", by_age.assign(age=first_age), "age")
+            section(f"{words(measure)} by age, with the years added up", by_age.assign(age=first_age), "age")
         )
     return sections
 

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from hivmix.display import number
+from hivmix.experiments.agreement.equivalence import AGREES
 from hivmix.experiments.agreement.outputs import FLOWS
 from hivmix.experiments.agreement.runs import Trial
 from hivmix.results.measures import AT_AN_INSTANT, DERIVED
 from hivmix.rulebook.scenario import spec_of
 
 _MUST_EXPLAIN = 0.8  # of the misfit
+_MANY = 100  # agents in a cell, for its spread to mean something
 _FACTORS = {1e-3: "thousands", 1e-6: "millions"}
 _FACTORS_OF_RATES: dict[str, dict[float, str]] = {
     "incidence": {0.01: "infections per person-year", 10: "infections per 1,000 person-years"},
@@ -134,7 +136,7 @@ def _other_units(trial: Trial, misfit: _Misfit, measure: str) -> Iterator[str]:
 
 
 def other_causes(trial: Trial) -> Iterator[str]:
-    """Give a sentence for each thing about the start, or about chance, that could account for a gap."""
+    """Give a sentence for each likely cause in the starting state, or in the table's own errors."""
     cells, spec = trial.judgement.of_cells.query("differs"), spec_of(trial.scenario)
     if (cells["year"] == spec.start).any() and not spec.burn_in:
         yield (
@@ -143,22 +145,58 @@ def other_causes(trial: Trial) -> Iterator[str]:
         )
     spread = cells["agents_se"] * np.sqrt(trial.judgement.replicates) / cells["agents"]
     is_chance = abs(cells["table"] / cells["agents"] - 1) < 5 * spread
-    if trial.evidence.cells.table.is_one_run and len(cells) and is_chance.all():
+    if trial.evidence.cells.table.replicates == 1 and len(cells) and is_chance.all():
         yield (
             "The table has one replicate, which was taken as exact, "
             "and its gaps are no larger than chance gives "
             "one run. If it is from a stochastic model, give many replicates."
         )
+    for measure, own in cells.groupby("measure", sort=False):
+        unit = _last_place(trial.evidence.cells.table.values[0, trial.evidence.cells.rows[str(measure)]])
+        allowed = unit / 2 + trial.evidence.tolerance * own["table"] + 3 * own["agents_se"]
+        is_coarse = (unit / 2 > trial.evidence.tolerance / 4 * own["table"]).all()
+        if is_coarse and (abs(own["agents"] - own["table"]) <= allowed).all():
+            yield f"'{measure}' is rounded to {unit:g}, which could account for its gaps. Give more digits."
 
 
-def too_few_agents(trial: Trial) -> str:
-    """Return a sentence if chance among few agents is likely to move their mean."""
-    if not trial.outbreak.can_die_out:
-        return ""
-    cause = (
-        f"With {trial.agents:,} agents HIV can die out or start late: {trial.outbreak.evidence}. "
-        "The mean of such runs is not what deterministic equations give."
+def _last_place(figures: np.ndarray) -> float:
+    """Return the power of ten to which all these figures are rounded, or NaN."""
+    units = (10.0**power for power in range(6, -7, -1) if 10.0**power <= figures.max())
+    fits = (
+        unit for unit in units if np.allclose(figures / unit, np.round(figures / unit), rtol=0, atol=1e-8)
     )
+    return next(fits, np.nan)
+
+
+def chance(trial: Trial) -> Iterator[str]:
+    """Give a sentence if the runs differ so much that their mean may leave deterministic equations."""
+    if trial.outbreak.can_die_out:
+        cause = f"HIV can die out or start late: {trial.outbreak.evidence}"
+    elif spread := _spread_that_could_explain(trial):
+        cause = f"single runs differ by about {spread:.0%}, as when an epidemic starts from few people"
+    else:
+        return
+    if spec_of(trial.scenario).draws:
+        yield (
+            "The replicates take the scenario's draws in turn. Their mean is not the model at the mean draw."
+        )
+        return
+    cause = f"With {trial.agents:,} agents, {cause}. The mean of such runs leaves deterministic equations."
     if trial.evidence.scale <= 1:
-        return f"{cause} There is an agent for each person, so this is a real limit of the equations."
-    return f"{cause} Too few agents is a likely cause: raise --agents."
+        yield f"{cause} There is an agent for each person, so this is a real limit of theirs."
+    else:
+        yield f"{cause} Too few agents is a likely cause: raise --agents."
+
+
+def _spread_that_could_explain(trial: Trial) -> float:
+    """Return the runs' coefficient of variation, beyond Poisson's, if it could account for the gaps. Or 0.
+
+    Averaging curves that are early and late by chance moves the mean by about the square of that coefficient.
+    """
+    judgement, scale = trial.judgement, trial.evidence.scale
+    cells = judgement.of_cells[judgement.cells["verdict"] != AGREES]
+    large = judgement.of_cells[judgement.of_cells["series"].isin(cells["series"])]
+    large = large[large["people"] > _MANY * scale]
+    squares = judgement.replicates * (large["agents_se"] / large["agents"]) ** 2 - scale / large["people"]
+    surely = np.maximum(large["gap_low"], -large["gap_high"]).max()
+    return float(np.sqrt(squares.max())) if 2 * squares.max() > max(surely, trial.evidence.tolerance) else 0.0

@@ -19,10 +19,12 @@ class Cells:
     Attributes:
         axes: Those by which the run must count.
         measures: The counts that it must keep.
+        until: The last year that it must reach: one past the table's, to see whether that is shifted.
     """
 
     def __init__(self, table: ModelTable, spec: Spec) -> None:
-        self.table, self._start, self._years = table, spec.start, spec.end - spec.start + 1
+        self.until = min(spec.end, int(table.cells["year"].max()) + 1)
+        self.table, self._start, self._years = table, spec.start, self.until - spec.start + 1
         self.axes = list(table.people)
         self._levels = {axis: pd.Index(spec.axes.get(axis) or range(OLDEST + 1)) for axis in self.axes}
         # For each axis, whether each label takes in each level.

@@ -1,24 +1,21 @@
 """Comparing a user's model with the agents, from its table to the verdict and its likely causes."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from hivmix.errors import InputError, InputWarning
+from hivmix.errors import InputError
 from hivmix.experiments.agreement import causes, wording
 from hivmix.experiments.agreement.cells import Cells
-from hivmix.experiments.agreement.equivalence import AGREES, CANNOT_TELL, DIFFERS
+from hivmix.experiments.agreement.equivalence import AGREES, DIFFERS
+from hivmix.experiments.agreement.finer_runs import part_of_step, refined
 from hivmix.experiments.agreement.pools import AGE, YEAR
 from hivmix.experiments.agreement.reading import read_model_table
 from hivmix.experiments.agreement.result import Agreement
 from hivmix.experiments.agreement.runs import FIRST_LOOK, MOST_REPLICATES, Trial, looks_between, trial
 from hivmix.experiments.agreement.sources import source_of
-from hivmix.experiments.agreement.steps import states_step, step_words, with_fine_step
+from hivmix.experiments.agreement.steps import states_step, step_words, steps_for_ages, with_fine_step
 from hivmix.experiments.lab import Lab
 from hivmix.files.numbers import parse_number
 from hivmix.results.census import LABELS
@@ -27,6 +24,10 @@ from hivmix.rulebook.scenario import Scenario, ScenarioLike, relabelled, spec_of
 
 TOLERANCE = 0.02
 _WIDEST_PLAIN = 0.25  # above this, a tolerance with no % sign may have been meant to have one
+_IF_STEPPED = (
+    "If the table's own model moved in steps, give the scenario the same. "
+    "Agents that were run with the default need --set steps_per_year=12."
+)
 _FIGURES = ["table", "agents", "agents_se", "gap", "gap_low", "gap_high"]
 
 
@@ -53,12 +54,14 @@ def check_against(
     )
     is_stated, ready = states_step(ready), _counting_by(ready, list(table.people))
     cells = Cells(table, spec_of(ready))
-    found = trial(ready if is_stated else with_fine_step(ready, share), cells, share, looks, lab)
-    misread = causes.misreadings(found) if found.judgement.verdict == DIFFERS else []
-    of_step: list[str] = []
-    if not misread and _may_be_the_step(found, is_stated):
-        found, of_step = _with_finer_run(found, looks, lab, is_stated=is_stated)
-    return _agreement(found, misread or [*of_step, *_causes(found, is_stated)], is_stated)
+    if not is_stated:
+        ready = with_fine_step(ready, share, at_least=steps_for_ages(spec_of(ready), table.people, share))
+    found = trial(ready, cells, share, looks, lab)
+    if found.judgement.verdict == DIFFERS and (misread := causes.misreadings(found)):
+        return _agreement(found, misread, is_stated)
+    found = found if is_stated else refined(found, looks, lab)
+    of_step = part_of_step(found, looks, lab) if is_stated else []
+    return _agreement(found, [*of_step, *_causes(found, is_stated)], is_stated)
 
 
 def tolerance_of(given: float | str | None) -> float:
@@ -98,66 +101,13 @@ def _counting_by(scenario: Scenario, axes: list[str]) -> Scenario:
     return with_overrides(scenario, results_by=needed, results_per="year")
 
 
-def _measurable_gaps(found: Trial) -> pd.DataFrame:
-    """Return the pools whose gaps are surely not 0, and are a good part of the tolerance."""
-    pools, least = wording.whole_pools(found), found.evidence.tolerance / 4
-    return pools[(pools["gap_low"] > least) | (pools["gap_high"] < -least)]
-
-
-def _may_be_the_step(found: Trial, is_stated: bool) -> bool:
-    """Tell whether a finer run is worth making. A step that we chose can leave only a slight gap."""
-    cells = found.judgement.of_cells
-    if found.judgement.verdict == CANNOT_TELL:
-        return (
-            bool((_measurable_gaps(found)["verdict"] == CANNOT_TELL).any()) and not found.outbreak.can_die_out
-        )
-    if found.judgement.verdict == AGREES or is_stated:
-        return found.judgement.verdict == DIFFERS
-    surely = np.maximum(cells["gap_low"], -cells["gap_high"]).clip(0) * cells["people"]
-    totals = cells.assign(surely=surely).groupby("series")[["surely", "people"]].sum()
-    return bool((totals["surely"] <= found.evidence.tolerance * totals["people"]).all())
-
-
-def _with_finer_run(found: Trial, looks: list[int], lab: Lab, *, is_stated: bool) -> tuple[Trial, list[str]]:
-    """Run again at a finer step. Return the trial that gives the verdict, and what the other one showed."""
-    spec, evidence = spec_of(found.scenario), found.evidence
-    at_least = spec.steps_per_year * (2 if spec.half_step_correction else 1)
-    scenario = with_fine_step(found.scenario, evidence.tolerance, at_least=at_least)
-    if step_words(scenario) == step_words(found.scenario):
-        return found, []
-    if is_stated:  # it only explains, so it need not go on to a verdict of its own
-        looks = [look for look in looks if look <= max(2 * found.judgement.replicates, 4 * FIRST_LOOK)]
-    with warnings.catch_warnings():  # they would repeat the first run's
-        warnings.simplefilter("ignore", InputWarning)
-        finer = trial(scenario, evidence.cells, evidence.tolerance, looks, lab)
-    if not is_stated:
-        return finer, []
-    sums = found.judgement.sums
-    parted = sums[sums["differs"]] if found.judgement.verdict == DIFFERS else _measurable_gaps(found)
-    before = wording.first_and_largest(parted)[1]
-    after = finer.judgement.sums.loc[before.name]
-    shown = f"At {step_words(scenario)}, {wording.gap(after)}, in {wording.place(after)}"
-    has_shrunk = abs(after["gap"] - before["gap"]) > (after["gap_high"] - after["gap_low"]) / 2
-    has_shrunk &= abs(after["gap"]) < abs(before["gap"])
-    if finer.judgement.verdict == DIFFERS:
-        lead = "The step explains only part of it" if has_shrunk else "The step does not explain it"
-        return found, [f"{lead}. {shown}."]
-    if not has_shrunk and finer.judgement.verdict != AGREES:
-        return found, [f"A finer run could not tell whether the step explains it. {shown}."]
-    rest = "every cell agrees" if finer.judgement.verdict == AGREES else "no cell is shown to differ"
-    return found, [
-        f"The step explains it. {shown}, and {rest}. If the model runs in continuous time, add "
-        f"--set steps_per_year={spec_of(scenario).steps_per_year} --set half_step_correction=true."
-    ]
-
-
 def _causes(found: Trial, is_stated: bool) -> list[str]:
-    verdict = found.judgement.verdict
-    if verdict == DIFFERS:
-        return [*causes.other_causes(found), *filter(None, [causes.too_few_agents(found)])]
-    if verdict == CANNOT_TELL:
-        return [*wording.what_would_settle(found), *filter(None, [causes.too_few_agents(found)])]
-    if (gaps := _measurable_gaps(found)).empty:
+    verdict, gaps = found.judgement.verdict, wording.measurable_gaps(found)
+    if verdict != AGREES:
+        first = causes.other_causes(found) if verdict == DIFFERS else wording.what_would_settle(found)
+        may_be_stepped = found.evidence.cells.table.replicates and len(gaps) and not is_stated
+        return [*first, *causes.chance(found), *[_IF_STEPPED] * bool(may_be_stepped)]
+    if gaps.empty:
         return []
     row = wording.first_and_largest(gaps)[1]
     cause = " The scenario's step can leave a bias of this size." * is_stated

@@ -18,6 +18,7 @@ from hivmix.experiments.agreement.reading import HALF_A_PERSON
 
 AGREES, DIFFERS, CANNOT_TELL = "agrees", "differs", "cannot tell"
 FALSE_AGREEMENT, FALSE_ALARM = 0.05, 0.01
+_ERRORS_TO_SETTLE = 5  # standard errors within the tolerance: about 2.6 for the test, and the rest for luck
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,10 @@ class Judgement:
     Attributes:
         sums: Those of `Pools`, with the `table`, the `agents`, their relative `gap` from `gap_low` to
             `gap_high`, the `people` whom the table expects, and whether each `differs`.
-        cells: Each cell's `verdict` and `pool`, whether it is `empty` in both, the tolerance that it has been
-            `shown` to be within, and the `replicates_needed` if its true gap were 0.
+        cells: Each cell's `verdict` and `pool`, and whether it is `empty` in both or is a rate of `nobody`.
+            Then, of its running sum: the tolerance that it is `shown` to be within, whether it is a `suspect`
+            whose interval is beyond the tolerance, and the replicates that it would need if its true gap
+            were 0, of the agents (`runs_needed`) and of the table (`table_runs_needed`).
     """
 
     verdict: str
@@ -47,13 +50,21 @@ class Evidence:
 
     In each cell a run has some people or events, and the table expects a number of them: its figure, or for
     a rate, its figure times the run's denominator. The test is of their difference.
+    The first runs give those denominators for the pools, unless another trial's `pools` are to be used.
     """
 
-    def __init__(self, cells: Cells, first_runs: list[Counts], scale: float, tolerance: float) -> None:
+    def __init__(
+        self,
+        cells: Cells,
+        first_runs: list[Counts],
+        scale: float,
+        tolerance: float,
+        pools: Pools | None = None,
+    ) -> None:
         self.cells, self.scale, self.tolerance, self.replicates = cells, scale, tolerance, 0
         self._figures = cells.table.values.mean(axis=0)
         base = np.mean([cells.found(run)[1] for run in first_runs], axis=0)
-        self.pools = Pools(cells.table, self._figures * base / scale, fewest_agents(tolerance))
+        self.pools = pools or Pools(cells.table, self._figures * base / scale, fewest_agents(tolerance))
         self._people, self._base, self._squares = np.zeros((3, len(self.pools.sums)))
         self._counts = {measure: np.zeros_like(counts) for measure, counts in first_runs[0].items()}
         self._expected = np.zeros(len(self.pools.sums))
@@ -114,15 +125,16 @@ class Evidence:
                 people=expected,
                 differs=differs,
             )
+            to_settle = np.where(is_within | has_nobody, 0, (_ERRORS_TO_SETTLE / margin) ** 2)
             by_cell = {
                 "verdict": verdicts,
                 "pool": self.pools.pool,
                 "empty": is_empty & ~has_nobody,
                 "nobody": (self._base[:cells] == 0) & (self._figures > 0),
                 "shown": np.where(furthest > HALF_A_PERSON, furthest / pooled, 0),
-                "gap_in_pool": gap[running] / pooled,
-                "run_error": np.sqrt(np.maximum(variance[running], self.scale**2 / runs)) / margin,
-                "table_error": np.sqrt(self._table_variance[running]) / margin,
+                "suspect": abs(gap[running]) - reach[running] > margin,
+                "runs_needed": to_settle * np.maximum(variance[running], self.scale**2 / runs),
+                "table_runs_needed": to_settle * self._table_variance[running] * self._table_runs,
             }
         return Judgement(verdict, runs, sums, pd.DataFrame(by_cell))
 

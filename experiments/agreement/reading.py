@@ -36,7 +36,7 @@ class ModelTable:
         values: By [replicate, cell]. A deterministic model has one replicate.
         people: For each axis that the table has, the levels or ages that each label stands for.
         reading: What was read, and how, in sentences.
-        is_one_run: Whether it numbers its replicates, and has only one.
+        replicates: How many it numbers, or 0 if it has no such column.
     """
 
     name: str
@@ -44,7 +44,7 @@ class ModelTable:
     values: np.ndarray
     people: People
     reading: str
-    is_one_run: bool
+    replicates: int
 
 
 def read_model_table(
@@ -107,8 +107,8 @@ def read_model_table(
         of_replicates,
         f"Not used: {unused}." if unused else "",
     ]
-    is_one_run = replicate is not None and len(values) == 1
-    return ModelTable(name, cells, values, people, " ".join(filter(None, said)), is_one_run)
+    replicates = 0 if replicate is None else len(values)
+    return ModelTable(name, cells, values, people, " ".join(filter(None, said)), replicates)
 
 
 def span(years: Iterable[int]) -> str:
@@ -193,16 +193,23 @@ def _yearly(
             f"running total as --column cumulative_{count}=NAME, or a yearly rate at each time as "
             f"--column rate_of_{count}=NAME. Or leave it out, by naming the others with --measure."
         )
-    parts = []
+    parts, unreached = [], set()
     for labels, part in rows.sort_values("time").groupby(series, sort=False):
-        given = part.dropna()
+        given, years = part.dropna(), np.zeros(0, int)
         if len(given):
-            years, values = times.by_year(given["time"].to_numpy(), given["value"].to_numpy(), output.form)
+            when = given["time"].to_numpy()
+            years, values = times.by_year(when, given["value"].to_numpy(), output.form)
             _refuse_impossible(table, output, given, years, values)
             parts += [(measure, *labels, *each) for each in zip(years, values.clip(0), strict=True)]
-        if output.form == YEARLY:  # blanks, which must not be taken for a replicate's missing rows of zeros
-            blank = part.loc[part["value"].isna() & (part["time"] % 1 == 0), "time"]
-            parts += [(measure, *labels, int(year), np.nan) for year in blank]
+            unreached.update(times.passed_over(when, years, output.form))
+        # Blanks are kept for now, so as not to be taken for a replicate's missing rows of zeros.
+        blank = part["time"].to_numpy()[part["value"].isna()]
+        parts += [(measure, *labels, int(year), np.nan) for year in set(blank[blank % 1 == 0]) - set(years)]
+    if unreached and parts:
+        table.warn(
+            f"the rows are too far apart to give {measure} for {len(unreached):,} of the years, "
+            f"from {min(unreached)}. Have the solver write a row at each whole year."
+        )
     return pd.DataFrame(parts, columns=["measure", *series, "year", "value"]).astype({"value": float})
 
 

@@ -1,13 +1,16 @@
 """Adding replicates until the test can tell."""
 
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from functools import partial
+from itertools import islice, pairwise
 from math import ceil
+from typing import NamedTuple
 
 import pandas as pd
 
 from hivmix.experiments.agreement.cells import Cells
 from hivmix.experiments.agreement.equivalence import AGREES, CANNOT_TELL, Evidence, Judgement
+from hivmix.experiments.agreement.pools import Pools
 from hivmix.experiments.jobs import Runner, Task, content_key
 from hivmix.experiments.lab import Lab, scenario_key
 from hivmix.experiments.store import Tables
@@ -18,6 +21,7 @@ from hivmix.rulebook.scenario import Scenario, relabelled, spec_of
 
 FIRST_LOOK, MOST_REPLICATES = 20, 1000
 _FEWEST, _GROWTH = 5, 1.5
+_OUT_OF_REACH = 4  # times the replicates to be had. If more are needed, even a gap of 0 would not pass
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,13 @@ class Trial:
     judgement: Judgement
     outbreak: Outbreak
     agents: int
+    is_cut_short: bool
+
+
+class _Wanted(NamedTuple):
+    axes: list[str]
+    measures: list[str]
+    until: int
 
 
 def looks_between(first: int, most: int) -> list[int]:
@@ -47,33 +58,36 @@ def fewest_to_agree(outbreak: Outbreak, tolerance: float) -> int:
     return max(_FEWEST, ceil(3 / tolerance) * outbreak.can_die_out)
 
 
-def trial(scenario: Scenario, cells: Cells, tolerance: float, looks: list[int], lab: Lab) -> Trial:
-    """Run replicates up to each look in turn, and stop at the first that gives a verdict."""
+def trial(
+    scenario: Scenario,
+    cells: Cells,
+    tolerance: float,
+    looks: list[int],
+    lab: Lab,
+    *,
+    pools: Pools | None = None,
+) -> Trial:
+    """Run replicates up to each look in turn, until one gives a verdict or shows that none will."""
     numbers = spec_of(relabelled(scenario, replicates=looks[-1])).replicate_numbers()
     workers, threads = lab.share_cores([scenario], runs=looks[-1])
-    job = content_key(scenario_key(scenario), cells.axes, cells.measures)
-    evidence, totals = None, []
+    wanted = _Wanted(cells.axes, cells.measures, cells.until)
+    job, evidence, totals = content_key(scenario_key(scenario), wanted), None, []
     with Runner(workers=workers, cluster=lab.cluster, store=lab.store) as runner:
-        for done, look in zip([0, *looks], looks, strict=False):
+        for done, look in pairwise([0, *looks]):
             tasks = [
-                Task(
-                    f"{job}-{number}",
-                    {"replicate": number},
-                    (scenario, number, threads, cells.axes, cells.measures),
-                )
+                Task(f"{job}-{number}", {"replicate": number}, (scenario, number, threads, wanted))
                 for number in numbers[done:look]
             ]
-            progress = lab.progress and (lambda now, _, done=done, look=look: lab.progress(done + now, look))  # type: ignore[misc]
-            outcomes = runner.run(_replicate, tasks, progress=progress)
+            outcomes = runner.run(_replicate, tasks, progress=partial(_show_progress, lab, done))
             if outcomes.failures:  # those that fail may not be like the others
                 raise ChildProcessError(f"Every replicate is needed for a verdict. {outcomes.failures[0]}")
-            runs = (tables for _, tables in outcomes)
             if evidence is None:
-                first = list(islice(runs, FIRST_LOOK))
+                first = [tables for _, tables in islice(outcomes, FIRST_LOOK)]
                 agents, scale = first[0]["about"].iloc[0]
-                evidence = Evidence(cells, [cells.counts(run["counts"]) for run in first], scale, tolerance)
-                runs = chain(first, runs)  # type: ignore[assignment]
-            for run in runs:
+                evidence = Evidence(
+                    cells, [cells.counts(run["counts"]) for run in first], scale, tolerance, pools
+                )
+            for _, run in outcomes:
                 evidence.add(cells.counts(run["counts"]))
                 totals.append(run["totals"])
             judgement = evidence.judge(len(looks))
@@ -82,15 +96,30 @@ def trial(scenario: Scenario, cells: Cells, tolerance: float, looks: list[int], 
                 judgement = replace(
                     judgement, verdict=CANNOT_TELL, cells=judgement.cells.assign(verdict=CANNOT_TELL)
                 )
-            if judgement.verdict != CANNOT_TELL:
+            if judgement.verdict != CANNOT_TELL or _is_futile(judgement, len(cells.table.values), looks[-1]):
                 break
     assert evidence
-    return Trial(scenario, evidence, judgement, outbreak, int(agents))
+    return Trial(scenario, evidence, judgement, outbreak, int(agents), is_cut_short=look < looks[-1])
 
 
-def _replicate(argument: tuple[Scenario, int, int, list[str], list[str]]) -> Tables:
-    scenario, number, threads, axes, measures = argument
-    results = Model(scenario, replicate=number, threads=threads).run().results()
+def _is_futile(judgement: Judgement, table_runs: int, most: int) -> bool:
+    """Tell whether agreement is out of reach, and a fair search has found no sign of a difference."""
+    runs, cells = judgement.replicates, judgement.cells
+    if cells["suspect"].any():
+        return False
+    if cells["table_runs_needed"].max() > _OUT_OF_REACH * table_runs and runs >= _OUT_OF_REACH * table_runs:
+        return True  # the table's own error is now most of the whole
+    return runs >= max(most / 10, 100) and bool(cells["runs_needed"].max() > _OUT_OF_REACH * most)
+
+
+def _show_progress(lab: Lab, before: int, done: int, total: int) -> None:
+    if lab.progress:
+        lab.progress(before + done, before + total)
+
+
+def _replicate(argument: tuple[Scenario, int, int, _Wanted]) -> Tables:
+    scenario, number, threads, (axes, measures, until) = argument
+    results = Model(scenario, replicate=number, threads=threads).run(until=until).results()
     counts = getattr(results, home_of(spec_of(scenario), axes, "year"))
     return {
         "counts": counts.groupby(["year", *axes], as_index=False, observed=True)[measures].sum(),

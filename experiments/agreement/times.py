@@ -1,5 +1,7 @@
 """From a model's own clock to our years. On our scale, 2005 is the end of that year and 2004.5 its middle."""
 
+from math import ceil, floor
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -45,3 +47,11 @@ def by_year(times: np.ndarray, values: np.ndarray, form: str) -> tuple[np.ndarra
         ends, figures = ends[1:], np.diff(figures)
         figures = figures.clip(0) if form == RATE else figures  # a spline may dip below 0
     return ends[~np.isnan(figures)].astype(int), figures[~np.isnan(figures)]
+
+
+def passed_over(times: np.ndarray, years: np.ndarray, form: str) -> set[int]:
+    """Return the years that a series spans but has no figure for. Whole years may be left out at will."""
+    is_total = form in (CUMULATIVE, RATE)
+    if not is_total and not (times % 1).any():
+        return set()
+    return set(range(ceil(times[0]) + is_total, floor(times[-1]) + 1)) - set(years)

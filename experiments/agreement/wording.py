@@ -16,7 +16,6 @@ from hivmix.experiments.agreement.runs import Trial, fewest_to_agree
 from hivmix.scenario.values import OLDEST
 
 _MOST_NAMED = 4
-_ERRORS_TO_SETTLE = 5  # standard errors within the tolerance: about 2.6 for the test, and the rest for luck
 
 
 def percent(share: float) -> str:
@@ -69,9 +68,15 @@ def whole_pools(trial: Trial) -> pd.DataFrame:
     """Return the sum that is the whole of each pool that is not empty, with its verdict."""
     sums, cells = trial.judgement.sums, trial.judgement.cells
     running = sums[sums["kind"] == RUNNING]
-    running = running.join(cells[["pool", "verdict", "empty"]].set_axis(running.index))
+    running = running.join(cells.set_axis(running.index))
     last = running.sort_values(["people", "year", "oldest"]).drop_duplicates("pool", keep="last")
     return last[~last["empty"]]
+
+
+def measurable_gaps(trial: Trial) -> pd.DataFrame:
+    """Return the pools whose gaps are surely a good part of the tolerance."""
+    pools, least = whole_pools(trial), trial.evidence.tolerance / 4
+    return pools[(pools["gap_low"] > least) | (pools["gap_high"] < -least)]
 
 
 def finding(trial: Trial) -> str:
@@ -79,7 +84,8 @@ def finding(trial: Trial) -> str:
     judgement, name = trial.judgement, trial.evidence.cells.table.name
     tolerance, runs = percent(trial.evidence.tolerance), f"{judgement.replicates:,} replicates"
     if judgement.verdict == AGREES:
-        return f"Agrees: the agents are within {tolerance} of {name}, as shown by {runs}."
+        pooled = ", with small cells pooled" * bool(len(_pooled(judgement.cells)))
+        return f"Agrees: {runs} show that the agents are within {tolerance} of {name}{pooled}."
     if judgement.verdict == CANNOT_TELL:
         return (
             f"Cannot tell: after {runs}, the agents are not shown to be within {tolerance} of {name}, "
@@ -99,7 +105,7 @@ def small_cells(trial: Trial) -> Iterator[str]:
     """Give a sentence for each way in which cells were too small to be judged alone."""
     cells, tolerance = trial.judgement.cells, trial.evidence.tolerance
     sums = trial.judgement.of_cells
-    pooled = cells.loc[cells.duplicated("pool", keep=False) & ~cells["empty"], "pool"]
+    pooled = _pooled(cells)
     if len(pooled):
         pools = f"{pooled.nunique():,} pool{'s' * (pooled.nunique() > 1)}"
         yield (
@@ -125,29 +131,34 @@ def what_would_settle(trial: Trial) -> Iterator[str]:
     if (open_cells := open_cells[~open_cells["nobody"]]).empty:
         yield "Leave those out with --measure or --where, or check that the scenario has such people."
         return
-    if open_cells["table_error"].max() * _ERRORS_TO_SETTLE > 1:
-        own = len(trial.evidence.cells.table.values)
-        needed = _round_up(2 * own * (open_cells["table_error"].max() * _ERRORS_TO_SETTLE) ** 2)
-        yield f"The table's own {own:,} replicates vary too much. It would need about {needed:,}."
-    needed = _round_up((open_cells["run_error"].max() * _ERRORS_TO_SETTLE) ** 2)
-    fewest = fewest_to_agree(trial.outbreak, tolerance)
+    needed, own = _round_up(open_cells["runs_needed"].max()), len(trial.evidence.cells.table.values)
+    table_needs, fewest = open_cells["table_runs_needed"].max(), fewest_to_agree(trial.outbreak, tolerance)
     if runs < fewest:
         yield f"So few runs may understate their own spread. Try --max-replicates {max(needed, fewest)}."
         return
-    if needed > runs:
-        more = (
-            f"If the model is right, about {needed:,} replicates would settle it (--max-replicates {needed})"
+    if table_needs > own:
+        yield (
+            f"The table's own {own:,} replicates vary too much to settle it. "
+            f"It would need about {_round_up(2 * table_needs):,}."
         )
+    elif needed > runs and not (measurable_gaps(trial)["verdict"] == CANNOT_TELL).any():
         agents = _round_up(trial.agents * needed / runs)
-        fits = agents <= trial.agents * trial.evidence.scale
-        yield f"{more}, or as many as now with --agents {agents}." if fits else f"{more}."
-    elif open_cells["table_error"].max() * _ERRORS_TO_SETTLE <= 1:
+        everyone = round(trial.agents * trial.evidence.scale)
+        ways = [f"--max-replicates {needed}"]
+        if agents <= everyone:
+            ways.append(f"about {runs:,} replicates with --agents {agents}")
+        elif trial.agents < everyone:
+            ways.append(f"--agents all --max-replicates {_round_up(needed / trial.evidence.scale)}")
+        yield f"If the model is right, {', or '.join(ways)}{',' * (len(ways) > 1)} should settle it."
+    else:
         pools = whole_pools(trial)
         row = first_and_largest(pools[pools["verdict"] == CANNOT_TELL])[1]
         yield (
-            f"The gap is close to the tolerance itself: in {place(row)}, {gap(row)}. "
-            f"--max-replicates {4 * runs} would halve that interval."
+            f"A gap may be close to the tolerance itself: in {place(row)}, {gap(row)}. "
+            f"Try --max-replicates {max(4 * runs, needed)}."
         )
+    if trial.is_cut_short:
+        yield "It stopped short of the cap, which would not have been enough."
     if (shown := cells["shown"].max()) < 1:
         yield f"These runs put the agents within {percent(ceil(shown * 1000) / 1000)} of the table."
 
@@ -163,18 +174,24 @@ def by_series(trial: Trial) -> pd.DataFrame:
         first, largest = first_and_largest(judged)
         if verdict != DIFFERS:
             largest = judged.loc[judged["gap"].abs().fillna(0).idxmax()]
+        when = span([largest["first_year"], largest["year"]]) + f", aged {ages(largest)}" * bool(
+            largest["by_age"]
+        )
         rows.append(
             {
                 "measure": largest["measure"],
                 "people": who(largest) + ", by age" * bool(largest["by_age"]),
                 "verdict": verdict,
                 "first_parts": first["year"] if verdict == DIFFERS else None,
-                "largest_in": span([largest["first_year"], largest["year"]])
-                + f", aged {ages(largest)}" * bool(largest["by_age"]),
+                "largest_in": when if series in pools_of or verdict == DIFFERS else "",
                 **largest[["table", "agents", "gap", "gap_low", "gap_high"]],
             }
         )
     return pd.DataFrame(rows).astype({"first_parts": "Int64"})
+
+
+def _pooled(cells: pd.DataFrame) -> pd.Series:
+    return cells.loc[cells.duplicated("pool", keep=False) & ~cells["empty"], "pool"]
 
 
 def _series(cells: pd.DataFrame) -> str:

@@ -268,6 +268,11 @@ def _squared(table: Table) -> Table:
     """Return the table with rows as wide as the header, and without empty or row-numbering columns."""
     if not table.lines:
         raise table.error(table.header, "there are no rows of data below this header.")
+    is_longer = (len(line.cells) == len(table.headings) + 1 for line in table.lines)
+    if all(is_longer) and all(
+        line.cells[0] == str(n) and line.cells[-1] for n, line in enumerate(table.lines, 1)
+    ):
+        table.headings.insert(0, "")  # R's write.table gives its row names no heading.
     width = max(column for column, heading in enumerate(table.headings, 1) if heading)
     check_size(table.name, rows=len(table.lines), columns=width)
     for line in table.lines:

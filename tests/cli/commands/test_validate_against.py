@@ -20,9 +20,9 @@ def test_agreement_exits_0_and_doubt_exits_1_and_keeps_its_runs(tmp_path, capsys
     assert main([*command, "--max-replicates=2"]) == 1
     assert "Cannot tell" in capsys.readouterr().out
     assert len(list(tmp_path.glob(".out.resume-*/*.zip"))) == 2
-    assert main([*command, "--max-replicates=30"]) == 0
+    assert main([*command, "--max-replicates=12"]) == 0
     assert not list(tmp_path.glob(".out.resume-*"))
-    assert "Agrees: the agents are within 2% of model.csv" in capsys.readouterr().out
+    assert "show that the agents are within 2% of model.csv" in capsys.readouterr().out
     assert pd.read_csv("out/validation.csv")["verdict"].tolist() == ["agrees"] * 5
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "Within 2%" in page

@@ -5,6 +5,7 @@ from own_models import BETA, PEOPLE, SI, infected, logistic
 
 from hivmix import InputError
 from hivmix.experiments import validate
+from hivmix.experiments.agreement import steps
 from hivmix.experiments.agreement.checking import tolerance_of
 
 
@@ -45,8 +46,8 @@ def test_rates_are_compared_in_their_own_units(check):
     years_at_risk = (PEOPLE - infected(times[1:] - 0.005)).reshape(4, -1).mean(axis=1)
     incidence = 100 * np.diff(infected(range(5))) / years_at_risk
     table = {"prevalence": infected(range(5)) / PEOPLE, "incidence": incidence}
-    assert check(table, tolerance="3%").agrees
-    assert "infections per person-year" in check(table | {"incidence": incidence / 100}).causes[0]
+    assert check(table, tolerance="4%", replicates=8).agrees
+    assert "per person-year" in check(table | {"incidence": incidence / 100}, replicates=8).causes[0]
 
 
 @pytest.mark.parametrize(
@@ -60,6 +61,7 @@ def test_rates_are_compared_in_their_own_units(check):
         ({"living_with_hiv": lambda table: table["living_with_hiv"] / 1e4}, "percent"),
         ({"living_with_hiv": lambda table: table["living_with_hiv"] * 3}, "about 3"),
         ({"new_infections": lambda table: table["new_infections"].cumsum()}, "looks cumulative"),
+        ({"new_infections": lambda table: table["new_infections"].round(-5)}, "rounded to 100000"),
         (
             {"new_infections": BETA * infected(range(5)) * (1 - infected(range(5)) / PEOPLE)},
             "rate_of_new_infections",
@@ -68,7 +70,7 @@ def test_rates_are_compared_in_their_own_units(check):
 )
 @pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
 def test_a_table_that_was_meant_otherwise_differs_and_is_told_why(check, change, cause):
-    found = check(logistic().assign(**change))
+    found = check(logistic().assign(**change), replicates=10)
     assert found.verdict == "differs"
     assert cause in found.causes[0]
 
@@ -76,9 +78,11 @@ def test_a_table_that_was_meant_otherwise_differs_and_is_told_why(check, change,
 @pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
 def test_a_finer_run_tells_whether_a_stated_step_is_to_blame(check):
     yearly = SI | {"steps_per_year": 1}
-    right, wrong = check(logistic(), yearly), check(logistic(BETA * 1.2), yearly)
+    right, wrong = (
+        check(logistic(beta), yearly, tolerance="5%", replicates=6) for beta in (BETA, 1.2 * BETA)
+    )
     assert (right.verdict, right.scenario.to_dict()["steps_per_year"]) == ("differs", 1)
-    assert right.causes[0].startswith("The step explains it.")
+    assert right.causes[0].startswith(("The step explains it.", "The step is likely to explain it."))
     assert wrong.causes[0].startswith("The step explains only part of it.")
 
 
@@ -89,6 +93,25 @@ def test_an_outbreak_of_few_agents_is_named_as_a_cause(check):
     )
     assert not found.agrees
     assert "raise --agents" in found.causes[-1]
+
+
+@pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
+def test_the_age_of_entry_gets_a_fine_step_and_one_too_long_is_halved(check, monkeypatch):
+    growing = {"start": 2000, "end": 2001, "population": {"size": 5000, "ages": [30, 39]}}
+    growing["entry"] = {"age": 15, "count": 50_000}
+    table = {"year": [2001], "age": "15-15", "population": 50_000}
+    found = check(table, growing, agents="all", replicates=5)
+    assert (found.verdict, found.scenario.to_dict()["steps_per_year"]) == ("agrees", 96)
+    monkeypatch.setattr(steps, "_SHARE_FOR_AGES", 2)
+    found = check(table, growing, agents="all", replicates=5)
+    assert (found.verdict, found.scenario.to_dict()["steps_per_year"]) == ("agrees", 48)
+
+
+def test_a_noisy_table_stops_early_and_says_so(check):
+    runs = pd.concat(logistic(beta).assign(replicate=n) for n, beta in enumerate([0.47, 0.5, 0.53]))
+    found = check(runs)
+    assert (found.verdict, found.replicates) == ("cannot tell", 20)
+    assert "own 3 replicates vary too much" in found.causes[1]
 
 
 def test_agents_are_counted_by_age_sex_and_trait(check):

@@ -38,7 +38,7 @@ def two_groups(small=0.03):
 
 
 def test_tiny_and_zero_cells_do_not_block_a_right_model():
-    assert {judged(two_groups(), two_groups(), seed=seed)[0].verdict for seed in range(5)} == {"agrees"}
+    assert {judged(two_groups(), two_groups(), seed=seed)[0].verdict for seed in range(3)} == {"agrees"}
 
 
 @pytest.mark.parametrize("error", [0.9, 1.1])

@@ -24,7 +24,9 @@ def file(tmp_path):
     return write
 
 
-@pytest.mark.parametrize("text", [DESOLVE, DESOLVE.replace(",", ";").replace(".5", ",5").replace(".2", ",2")])
+@pytest.mark.parametrize(
+    "text", [DESOLVE, DESOLVE[3:], DESOLVE.replace(",", ";").replace(".5", ",5").replace(".2", ",2")]
+)
 def test_compartments_from_r_become_measures(file, text):
     table = read(file(text), columns=MAPPED)
     assert figures(table) == LIVING | {("new_infections", 2001): 10, ("new_infections", 2002): 20}
@@ -62,6 +64,12 @@ def test_rows_within_years_are_interpolated_and_rates_are_integrated(origin):
     assert table.values[0] == pytest.approx([*infected(range(5)), *np.diff(infected(range(5)))], rel=1e-4)
     with pytest.raises(InputError, match="not plain what span 'flow' covers"):
         read(frame, columns={"new_infections": "flow"})
+
+
+def test_years_between_rows_that_are_far_apart_are_named():
+    with pytest.warns(InputWarning, match="too far apart to give population for 3 of the years, from 2001"):
+        table = read({"time": [0, 0.1, 1.1, 3.5, 4], "population": 7})
+    assert table.cells["year"].tolist() == [2000, 2004]
 
 
 def test_groups_may_be_rows_or_columns():
