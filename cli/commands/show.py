@@ -22,6 +22,7 @@ def command(
 ) -> None:
     """Check a scenario and print it whole, with what it extends and the tables that it reads."""
     from hivmix.rulebook.scenario import Scenario
+    from hivmix.rulebook.warnings import warn_of_not_modelled
     from hivmix.scenario.bundled import bundled_text
     from hivmix.scenario.validation import json_schema
 
@@ -34,5 +35,7 @@ def command(
     elif source:
         text = bundled_text(scenario)
     else:
-        text = Scenario(scenario, set=options.parse_settings(settings)).to_yaml()
+        checked = Scenario(scenario, set=options.parse_settings(settings))
+        warn_of_not_modelled(checked)
+        text = checked.to_yaml()
     terminal.show_file(text)

@@ -103,15 +103,16 @@ class Blocks:
 
     def _block(self, tag: str) -> list[list[str]] | None:
         if tag not in self._blocks:
-            found = re.search(rf'\n"?<{re.escape(tag)}>', self._text)
-            self._blocks[tag] = found and self._rows_from(found.start() + 1, tag)
+            found = re.search(rf'\n"?<{re.escape(tag)}>"?([;\t]?)', self._text)
+            self._blocks[tag] = found and self._rows_from(found.start() + 1, tag, found[1] or ",")
         return self._blocks[tag]
 
-    def _rows_from(self, start: int, tag: str) -> list[list[str]]:
+    def _rows_from(self, start: int, tag: str, delimiter: str) -> list[list[str]]:
         rows: list[list[str]] = []
         try:
-            lines = csv.reader(io.StringIO(self._text[start : start + _MOST_TEXT]))
-            for row in islice(filter(None, lines), _MOST_ROWS):
+            lines = csv.reader(io.StringIO(self._text[start : start + _MOST_TEXT]), delimiter=delimiter)
+            filled = (row for row in lines if len(row) > 1 or "".join(row).strip())
+            for row in islice(filled, _MOST_ROWS):
                 if rows and row[0].startswith("<"):  # <End>, or the next tag if that was lost
                     break
                 rows.append(row)
@@ -122,7 +123,7 @@ class Blocks:
 
 def _number(cell: str) -> float:
     try:
-        return float(cell.replace(",", "."))  # only a quoted cell can hold a decimal comma
+        return float(cell.replace(",", "."))  # a decimal comma, in quotes or between semicolons
     except ValueError:
         return np.nan
 

@@ -107,11 +107,10 @@ def _imports(spec: Spec, years: pd.Index) -> np.ndarray:
         for part in range(_MOMENTS_A_YEAR):
             moment = ParametersAt(year + (part + 0.5) / _MOMENTS_A_YEAR, schedule.strata, _MOMENTS_A_YEAR)
             for source in spec.outside.values():
-                if source.incidence:
-                    among = schedule.strata.mask(source.where) & schedule.strata.mask(source.incidence.among)
-                    imports[index] += schedule.start.people[among].sum() * moment.per_step(
-                        source.incidence.rate
-                    )
+                if given := source.incidence:
+                    among = schedule.strata.mask(source.where) & schedule.strata.mask(given.among)
+                    rate = moment.per_step(given.rate) * moment.number(given.times)
+                    imports[index] += schedule.start.people[among].sum() * rate
                 elif source.count is None:
                     exposed = schedule.start.people * schedule.strata.mask(source.where)
                     imports[index] += (exposed * moment.chance(source.rate)).sum()

@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from hivmix.agents.migration_parameters import Arrivals
-from hivmix.agents.parameters import LastingLayer, Mixing, Parameters
+from hivmix.agents.parameters import LastingLayer, Mixing, Outside, Parameters
 from hivmix.agents.people import AGES
 from hivmix.rulebook.mixing import sides_of
 from hivmix.rulebook.partner_weights import check_grid
@@ -13,7 +13,7 @@ from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.strata import Strata
 from hivmix.scenario.layers import Layer
 from hivmix.scenario.schema import Spec
-from hivmix.scenario.values import STATUSES, ScenarioError, values_in
+from hivmix.scenario.values import SEXES, STATUSES, ScenarioError, values_in
 
 
 def dry_run(spec: Spec) -> np.ndarray:
@@ -25,6 +25,8 @@ def dry_run(spec: Spec) -> np.ndarray:
     for year in range(years):
         if (parameters := schedule.at(year * spec.steps_per_year)) is not last:
             possible, last = _reachable(possible, parameters, spec), parameters
+            for imported in parameters.outside:
+                _check_incidence(imported, possible)
     for name, layer in spec.layers.items():
         inside = possible & schedule.strata.mask(layer.where)
         if not inside.any():
@@ -51,10 +53,6 @@ def dry_run(spec: Spec) -> np.ndarray:
     for name, source in spec.outside.items():
         if not (possible & schedule.strata.mask(source.where)).any():
             raise ScenarioError("this matches nobody in the population.", "outside", name, "where")
-    for each_source in parameters.outside:
-        if each_source.incidence and not (possible & each_source.incidence.among).any():
-            path = "outside", each_source.name, "incidence", "among"
-            raise ScenarioError("this matches nobody who can be infected this way.", *path)
     return possible
 
 
@@ -66,6 +64,20 @@ def takers(layer: Layer, possible: np.ndarray, strata: Strata) -> np.ndarray:
 def _anyone_can_pair(mixing: Mixing, possible: np.ndarray) -> bool:
     occupied = mixing.class_of[mixing.band_of[possible]]
     return bool((np.isin(mixing.links["first"], occupied) & np.isin(mixing.links["second"], occupied)).any())
+
+
+def _check_incidence(source: Outside, possible: np.ndarray) -> None:
+    if not ((given := source.incidence) and given.rate):
+        return
+    there, at_risk = ((possible & given.among & each).any(axis=0) for each in (True, source.by_cell > 0))
+    if not there.any():
+        message = "this matches nobody who can be infected this way."
+        raise ScenarioError(message, "outside", source.name, "incidence", "among")
+    for part in np.flatnonzero(given.ratios):
+        if there[given.part_of == part].any() and not at_risk[given.part_of == part].any():
+            whom = "nobody" if len(given.ratios) == 1 else f"no {SEXES[part]}"
+            message = f"these leave {whom} to infect, among those whom the incidence is for."
+            raise ScenarioError(message, "outside", source.name, "weights")
 
 
 def _check_triangles(layer: LastingLayer, possible: np.ndarray) -> None:

@@ -146,7 +146,7 @@ class ParameterSchedule:
         if given := source.incidence:
             by_sex = given.sex_ratio is not None
             incidence = Incidence(
-                rate=moment.per_step(given.rate),
+                rate=moment.per_step(given.rate) * moment.number(given.times),
                 among=self.strata.mask(given.among) & self.strata.mask(source.where),
                 part_of=self.strata.level["sex"] * by_sex,
                 ratios=np.array([1.0, moment.number(given.sex_ratio)] if by_sex else [1.0]),

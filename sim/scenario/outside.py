@@ -12,6 +12,8 @@ class Incidence(Part):
 
     rate: Schedule[Probability]
     """Infections in a year among these people, for each of them who was uninfected as it began."""
+    times: Schedule[Amount] = 1.0
+    """A factor on it, with which to try another course."""
     among: Selector = EVERYONE
     """Whom it is for, as in {age: [15, 49]}. Others are infected besides, on the same scale of `weights`."""
     sex_ratio: Schedule[Amount] | None = None

@@ -57,7 +57,7 @@ def scenario_of(path: Path) -> Data:
                 "net": _by_age(file, file.migrants()),
             },
         },
-        "outside": {"incidence": _incidence(file)},
+        "outside": {"spectrum": _incidence(file)},
         "cd4": _cd4(file),
         "care": _care(file),
         "observed": {

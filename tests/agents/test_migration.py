@@ -115,6 +115,7 @@ def test_a_programme_lowers_a_given_incidence():
             "no stage",
         ),
         ({"migration": {"in": {"arrive": 1e12}}}, "beyond what memory holds"),
+        ({"outside": {"all": {"incidence": {"rate": 0.1}, "weights": 0}}}, "weights: these leave nobody"),
         ({"migration": {"in": {"net": 1e12}}}, "beyond what memory holds"),
         (
             {"population": {"size": 9, "birthdays": "new-year"}, "entry": {"count": 1}},

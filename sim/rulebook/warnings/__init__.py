@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from hivmix.agents.network import Network
 from hivmix.errors import InputWarning
-from hivmix.rulebook.scenario import Scenario, possible_cells, with_source_line
+from hivmix.rulebook.scenario import Scenario, possible_cells, spec_of, with_source_line
 from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.warnings import (
     conflicts,
@@ -23,10 +23,10 @@ from hivmix.scenario.values import ScenarioError
 def warn_of_pitfalls(scenario: Scenario, schedule: ParameterSchedule) -> None:
     """Give each warning that applies to any model of a scenario."""
     possible = possible_cells(scenario)
+    warn_of_not_modelled(scenario)
     warn(
         scenario,
         [
-            *(ScenarioError(f"Not modelled: {each}") for each in schedule.spec.not_modelled),
             *people.faults(schedule, possible),
             *nodes.faults(scenario),
             *schedules.faults(schedule.spec),
@@ -35,6 +35,11 @@ def warn_of_pitfalls(scenario: Scenario, schedule: ParameterSchedule) -> None:
             *treatment.faults(schedule.spec),
         ],
     )
+
+
+def warn_of_not_modelled(scenario: Scenario) -> None:
+    """Warn of each thing that a scenario leaves out of its source."""
+    warn(scenario, [ScenarioError(f"Not modelled: {each}") for each in spec_of(scenario).not_modelled])
 
 
 def warn_of_conflicts(scenario: Scenario, schedule: ParameterSchedule) -> None:

@@ -44,7 +44,8 @@ def faults(spec: Spec) -> Iterator[ScenarioError]:
                     reason = "this falls, and with `at_least` nobody leaves care to meet it."
             elif path[:2] == ("care", "initial"):  # it takes the figure for the start, as it says
                 continue
-            table = path[:-2] if path[-1] in ("value", "times") else path
+            line = path[:-1] if isinstance(path[-1], int) else path  # a list has one for each CD4 stage
+            table = line[:-2] if line[-1] in ("value", "times") else line
             if reason and table not in seen:
                 seen.add(table)
                 yield ScenarioError(reason, *path)

@@ -11,6 +11,7 @@ from spectrum_files import YEARS, blocks_of, country, write
 
 import hivmix
 from hivmix.aggregate.spectrum import stored_results
+from hivmix.cli import main
 from hivmix.errors import InputError, InputWarning
 
 MALAWI = Path(__file__).parents[4] / "shared" / "data" / "spectrum" / "malawi_2024.PJNZ"
@@ -105,7 +106,7 @@ def test_stored_results_are_drawn_and_steer_nothing(file_of, scenario):
 def test_a_changed_setting_reaches_both_models(scenario):
     # Half the incidence, and then ART for nobody: Spectrum itself would take no one off it.
     lines = [{"value": {1998: 0, 2000: 5000, 2002: 0}}]
-    settings = {"outside.incidence.incidence.rate": 0.03, "care.targets.on_art": {"count": lines}}
+    settings = {"outside.spectrum.incidence.rate": 0.03, "care.targets.on_art": {"count": lines}}
     changed = scenario.with_settings(
         settings | {"care.targets.at_least": False, "end": 2002, "agents": "all"}
     )
@@ -145,6 +146,18 @@ def test_saved_results_run_again_without_the_file(tmp_path):
         again = hivmix.run(hivmix.load(first.save(tmp_path / "run")).scenario, threads=1)
     pd.testing.assert_frame_equal(again.counts, first.counts)
     assert "30 June" in again.scenario.to_dict()["note"]
+
+
+def test_a_report_sets_agents_beside_a_files_results_and_names_what_is_left_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "a.PJNZ", blocks_of(country()), others=["Essai.HV"])
+    size = ["--until=1997", "--agents=20000", "--replicates=2", "--workers=1", "--threads=1"]
+    main(["validate", "a.PJNZ", "--against=a.PJNZ", "--measure=living_with_hiv", "--out=out", *size])
+    cells = pd.read_csv("out/validation.csv").query("year == 1997").set_index("sex")
+    stored = stored_results("a.PJNZ").query("year == 1997").groupby("sex")["living_with_hiv"].sum()
+    assert np.allclose(cells["table"], stored[cells.index]) and set(cells["age"]) == {"15+"}
+    assert np.allclose(cells["agents"], cells["table"], rtol=0.05)
+    assert "Not modelled: the Goals module" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 @needs_malawi

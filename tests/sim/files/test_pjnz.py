@@ -113,7 +113,8 @@ def test_the_version_says_when_a_year_ends(tmp_path, cell, title):
 def test_other_spellings_give_the_same_scenario(tmp_path):
     plain = read(tmp_path)
     assert "not_modelled" not in plain
-    assert read(tmp_path, TEXT.replace("\r\n", "\n\n").replace("<End>,,,", "")) == plain
+    assert read(tmp_path, TEXT.replace("\r\n", "\n \n").replace("<End>,,,", "")) == plain
+    assert read(tmp_path, TEXT.replace(",", ";").replace(".", ",")) == plain
     assert read(tmp_path, with_cell("NewARTPatAlloc MV", 2, 0, "0,3")) == plain
     assert read(tmp_path, others=["__MACOSX/._Essai.DP"]) == plain
     zipped(tmp_path / "b.PjNz", ["folder/b.dp"])

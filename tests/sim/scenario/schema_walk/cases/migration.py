@@ -83,6 +83,7 @@ CASES = [
 
     Case("OutsideSource.incidence", town(outside={"all": {"count": 100}}), {"outside.all": {"count": None, "incidence": {"rate": 0.3}}}, infections(), becomes(6000)),
     Case("Incidence.rate", GIVEN, incidence(rate=0.5), infections(), becomes(10_000)),
+    Case("Incidence.times", GIVEN, incidence(times=1.5), infections(), becomes(9000)),
     Case("Incidence.among", within(GIVEN, {"outside.all.weights": [{"where": B, "value": 0}]}), incidence(among=A, rate=0.45), infections(), becomes(4500)),
     Case("Incidence.sex_ratio", GIVEN, incidence(sex_ratio=3), infections(**WOMEN), becomes(4500)),
 
