@@ -12,12 +12,13 @@ from hivmix.experiments.agreement.equivalence import (
     DIFFERS,
     FALSE_AGREEMENT,
     FALSE_ALARM,
+    NOT_CHECKED,
 )
 from hivmix.experiments.agreement.figures import gap_chart
 from hivmix.experiments.agreement.result import Agreement
 from hivmix.experiments.agreement.wording import percent
 
-_WORST_FIRST = [DIFFERS, CANNOT_TELL, AGREES]
+_WORST_FIRST = [DIFFERS, CANNOT_TELL, AGREES, NOT_CHECKED]
 _MOST_CHARTED, _MOST_PRINTED, _MOST_ROWS = 6, 12, 150
 _METHOD = (
     "The gap is the agents' mean over the table's figure, less 1. To agree, every cell's interval must lie "

@@ -67,12 +67,12 @@ def misreadings(trial: Trial) -> list[str]:
     flows = np.flatnonzero(~np.isin(misfit.measure, AT_AN_INSTANT))
     for shift, side in ((-1, "before"), (1, "after")):
         if misfit.is_met_by(everything, later(shift)):
+            clock = cells.table.clock
+            advice = f" To move it, write --column year={clock[0]}{clock[1] + shift:+d}." if clock else ""
             return [
-                "The table looks shifted by a year: its figures for a year are the agents' for the year "
-                f"{side}. "
-                "A year's stocks are at its end, and the starting state is that of "
-                f"{spec_of(trial.scenario).start}. "
-                f"To move it, give its years with --column, as in year=year{shift:+d} or year=time{shift:+d}."
+                f"The table looks shifted by a year: its figures for a year are the agents' for the year "
+                f"{side}. A year's stocks are at its end, and the starting state is that of "
+                f"{spec_of(trial.scenario).start}.{advice.replace('+0.', '.')}"
             ]
         if misfit.is_met_by(flows, later(shift)[flows]):
             return [

@@ -8,7 +8,7 @@ from typing import Any
 from hivmix.errors import InputError
 from hivmix.experiments.agreement import causes, wording
 from hivmix.experiments.agreement.cells import Cells
-from hivmix.experiments.agreement.equivalence import AGREES, DIFFERS
+from hivmix.experiments.agreement.equivalence import AGREES, DIFFERS, NOT_CHECKED
 from hivmix.experiments.agreement.finer_runs import part_of_step, refined
 from hivmix.experiments.agreement.pools import AGE, YEAR
 from hivmix.experiments.agreement.reading import read_model_table
@@ -123,6 +123,7 @@ def _agreement(found: Trial, reasons: list[str], is_stated: bool) -> Agreement:
         else "to stand for continuous time, as the scenario states no step"
     )
     cells = table.cells.join(judgement.of_cells[_FIGURES]).join(judgement.cells[["verdict", "pool"]])
+    cells.loc[judgement.cells["nobody"] & (cells["verdict"] == AGREES), "verdict"] = NOT_CHECKED
     totals = sums[sums["kind"].isin([YEAR, AGE])]
     labels = [name for name in table.cells if name not in ("age", "year")]
     totals = totals[labels].assign(

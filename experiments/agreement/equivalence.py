@@ -14,9 +14,10 @@ from scipy import special
 
 from hivmix.experiments.agreement.cells import Cells, Counts
 from hivmix.experiments.agreement.pools import Pools, fewest_agents
-from hivmix.experiments.agreement.reading import HALF_A_PERSON
+from hivmix.experiments.agreement.yearly import HALF_A_PERSON
 
 AGREES, DIFFERS, CANNOT_TELL = "agrees", "differs", "cannot tell"
+NOT_CHECKED = "not checked"  # of a cell alone: a rate among people whom no run had
 FALSE_AGREEMENT, FALSE_ALARM = 0.05, 0.01
 _ERRORS_TO_SETTLE = 5  # standard errors within the tolerance: about 2.6 for the test, and the rest for luck
 

@@ -10,18 +10,18 @@ import pandas as pd
 from hivmix.errors import InputError, suggest
 from hivmix.experiments.agreement import times
 from hivmix.experiments.agreement.formulas import Formula
-from hivmix.experiments.agreement.outputs import YEARLY, Output, is_measure, measure_named, outputs_of
+from hivmix.experiments.agreement.outputs import Output, is_measure, measure_named, outputs_of
 from hivmix.experiments.agreement.people import People, axes_of, label_columns, people_of
 from hivmix.experiments.agreement.sources import TIME, YEAR
+from hivmix.experiments.agreement.yearly import yearly_figures
 from hivmix.files.columns import names_period, select
 from hivmix.files.grids import Source
 from hivmix.files.numbers import readings
 from hivmix.files.periods import read_instants
 from hivmix.files.tables import Table, is_missing, is_total, key, quote, read_table
-from hivmix.results.measures import AT_AN_INSTANT, DERIVED, SHARES
+from hivmix.results.measures import AT_AN_INSTANT, DERIVED
 from hivmix.scenario.schema import Spec
 
-HALF_A_PERSON = 0.5  # the rounding of a count
 _REPLICATE = ("replicate", "rep", "run", "sim", "simulation")
 _MOST_NAMED = 12
 
@@ -37,6 +37,7 @@ class ModelTable:
         people: For each axis that the table has, the levels or ages that each label stands for.
         reading: What was read, and how, in sentences.
         replicates: How many it numbers, or 0 if it has no such column.
+        clock: Its column or formula for time, and what was added to give our years. None for dates.
     """
 
     name: str
@@ -45,6 +46,7 @@ class ModelTable:
     people: People
     reading: str
     replicates: int
+    clock: tuple[str, int] | None
 
 
 def read_model_table(
@@ -87,13 +89,13 @@ def read_model_table(
         table.warn(f"these columns were not used: {unused}. To use one, say what it holds with --column.")
 
     labels, people = people_of(table, axes, labelled, outputs, picked=list(map(table.named, where)))
-    when, how_timed = _years(table, clock, timed[0], spec)
+    when, how_timed, offset = _years(table, clock, timed[0], spec)
     rows = pd.DataFrame({"time": when, "replicate": "", "row": range(len(table.lines))})
     if replicate is not None:
         rows["replicate"] = [line.cells[replicate] for line in table.lines]
     read = cache(lambda column: _numbers(table, column))
     figures = [
-        _yearly(table, each, rows.assign(**who, value=each.formula.value(read)), list(people), taken)
+        yearly_figures(table, each, rows.assign(**who, value=each.formula.value(read)), list(people), taken)
         for each, who in zip(outputs, labels, strict=True)
     ]
     cells = _within_run(table, pd.concat(figures, ignore_index=True), spec, outputs)
@@ -108,7 +110,7 @@ def read_model_table(
         f"Not used: {unused}." if unused else "",
     ]
     replicates = 0 if replicate is None else len(values)
-    return ModelTable(name, cells, values, people, " ".join(filter(None, said)), replicates)
+    return ModelTable(name, cells, values, people, " ".join(filter(None, said)), replicates, offset)
 
 
 def span(years: Iterable[int]) -> str:
@@ -165,97 +167,21 @@ def _numbers(table: Table, column: int) -> np.ndarray:
     )
 
 
-def _years(table: Table, clock: Formula | None, column: int, spec: Spec) -> tuple[np.ndarray, str]:
-    """Return each row's time on our scale, and any sentence that says how it was read."""
+def _years(
+    table: Table, clock: Formula | None, column: int, spec: Spec
+) -> tuple[np.ndarray, str, tuple[str, int] | None]:
+    """Return each row's time on our scale, any sentence on how it was read, and `ModelTable.clock`."""
     texts = [(line, line.cells[column]) for line in table.lines]
     if all(names_period(text) and not readings(text) for _, text in texts):  # dates, quarters or months
-        return np.array([each.year - 1 + each.elapsed for each in read_instants(table, texts)]), ""
+        return np.array([each.year - 1 + each.elapsed for each in read_instants(table, texts)]), "", None
     given = clock.value(lambda at: _numbers(table, at)) if clock else _numbers(table, column)
     for row in np.flatnonzero(~(abs(given) < 1e5))[:1]:
         raise table.error(table.lines[row], "expected a year or a time. Fill it in on every row.", column)
-    given = times.rounded(given)
-    if clock and not 0 <= given.min() <= 1 < spec.start:
-        return given, f"Years are {clock.text}."
-    return times.on_our_scale(given, spec, are_years=key(table.headings[column]) not in TIME)
-
-
-def _yearly(
-    table: Table, output: Output, rows: pd.DataFrame, axes: list[str], taken: set[int]
-) -> pd.DataFrame:
-    """Return one output's figure for each series, replicate and year."""
-    series, measure, text = [*axes, "replicate"], output.measure, output.formula.text
-    rows = rows.assign(value=rows["value"] * _factors(table, output))
-    _refuse_duplicates(table, rows, series, output, taken)
-    if output.form == YEARLY and measure not in AT_AN_INSTANT and (rows.dropna()["time"] % 1).any():
-        count = DERIVED[measure].top if measure in DERIVED else measure
-        raise InputError(
-            f"{table.name} has rows within years, so it is not plain what span {quote(text)} covers. Give a "
-            f"running total as --column cumulative_{count}=NAME, or a yearly rate at each time as "
-            f"--column rate_of_{count}=NAME. Or leave it out, by naming the others with --measure."
-        )
-    parts, unreached = [], set()
-    for labels, part in rows.sort_values("time").groupby(series, sort=False):
-        given, years = part.dropna(), np.zeros(0, int)
-        if len(given):
-            when = given["time"].to_numpy()
-            years, values = times.by_year(when, given["value"].to_numpy(), output.form)
-            _refuse_impossible(table, output, given, years, values)
-            parts += [(measure, *labels, *each) for each in zip(years, values.clip(0), strict=True)]
-            unreached.update(times.passed_over(when, years, output.form))
-        # Blanks are kept for now, so as not to be taken for a replicate's missing rows of zeros.
-        blank = part["time"].to_numpy()[part["value"].isna()]
-        parts += [(measure, *labels, int(year), np.nan) for year in set(blank[blank % 1 == 0]) - set(years)]
-    if unreached and parts:
-        table.warn(
-            f"the rows are too far apart to give {measure} for {len(unreached):,} of the years, "
-            f"from {min(unreached)}. Have the solver write a row at each whole year."
-        )
-    return pd.DataFrame(parts, columns=["measure", *series, "year", "value"]).astype({"value": float})
-
-
-def _factors(table: Table, output: Output) -> np.ndarray:
-    """Return what turns each row's number into the measure's unit. The reader has made 5% into 0.05."""
-    column = output.formula.columns[0]
-    in_percent = np.array([line.cells[column].endswith("%") for line in table.lines])
-    if in_percent.any() and output.measure not in DERIVED and output.formula.text in table.headings:
-        cause = f"{output.measure} is a number of people, and cannot be in percent."
-        raise table.error(table.lines[in_percent.argmax()], cause, column)
-    return np.where(
-        in_percent, DERIVED[output.measure].per if output.measure in DERIVED else 1, output.factor
-    )
-
-
-def _refuse_duplicates(
-    table: Table, rows: pd.DataFrame, series: list[str], output: Output, taken: set[int]
-) -> None:
-    rows = rows.dropna()
-    firsts = rows.groupby([*series, "time"], sort=False)["row"].transform("first")
-    for row in firsts.index[firsts != rows["row"]][:1]:
-        first, again = table.lines[firsts[row]], table.lines[row]
-        others = [at for at in range(len(table.headings)) if at not in taken and table.headings[at]]
-        differing = [at for at in others if first.cells[at] != again.cells[at]]
-        labels = [table.headings[at] for at in differing if not is_measure(table.headings[at])]
-        advice = f"They differ in {quote(labels[0])}: pick one with --where." if labels else "Keep one."
-        raise table.error(
-            again, f"row {first.number} has {output.measure} for the same year and people. {advice}"
-        )
-
-
-def _refuse_impossible(
-    table: Table, output: Output, rows: pd.DataFrame, years: np.ndarray, values: np.ndarray
-) -> None:
-    measure, text = output.measure, output.formula.text
-    slack = 1e-6 if measure in DERIVED else HALF_A_PERSON  # solvers overshoot 0 a little
-    most = 1 + slack if measure in SHARES else 1e15
-    for at in np.flatnonzero((values < -slack) | (values > most))[:1]:
-        line = table.lines[rows["row"].iloc[rows["time"].searchsorted(years[at])]]
-        if values[at] > most and measure in SHARES:
-            advice = f"which is not a share. If it is in percent, write --column {measure}={text}/100"
-        elif values[at] < 0 and output.form != YEARLY:
-            advice = "but a running total cannot fall"
-        else:
-            advice = "which is not possible"
-        raise table.error(line, f"{output.words} is {values[at]:g} in {years[at]}, {advice}.")
+    given, text = times.rounded(given), clock.text if clock else table.headings[column]
+    if clock and not times.are_since_start(given, spec):
+        return given, f"Years are {text}.", (text, 0)
+    years, said = times.on_our_scale(given, spec, are_years=key(table.headings[column]) not in TIME)
+    return years, said, (text, round(years[0] - given[0]))
 
 
 def _within_run(table: Table, cells: pd.DataFrame, spec: Spec, outputs: list[Output]) -> pd.DataFrame:

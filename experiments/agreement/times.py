@@ -9,6 +9,7 @@ from hivmix.experiments.agreement.outputs import CUMULATIVE, RATE
 from hivmix.scenario.schema import Spec
 
 WIDEST_GAP = 0.5  # years between two rows, to interpolate a year's end
+_CALENDAR = 1000  # the first year that looks like one
 _DECIMALS = 4  # a month may be written 0.08333
 
 
@@ -17,10 +18,15 @@ def rounded(times: np.ndarray) -> np.ndarray:
     return np.where(abs(times - times.round()) < 10**-_DECIMALS, times.round(), times)
 
 
+def are_since_start(times: np.ndarray, spec: Spec) -> bool:
+    """Tell whether times count from the start of a run, since they cannot be calendar years."""
+    return bool(times.min() <= 0 or times.min() < _CALENDAR <= spec.start)
+
+
 def on_our_scale(times: np.ndarray, spec: Spec, *, are_years: bool) -> tuple[np.ndarray, str]:
     """Return a column's times on our scale, and a sentence that says how they were read, unless as years."""
     first, are_whole = times.min(), bool((times % 1 == 0).all())
-    if 0 <= first <= 1 < spec.start:
+    if are_since_start(times, spec):
         origin = 0
     elif are_whole and (are_years or first != spec.start + 1):
         return times, ""

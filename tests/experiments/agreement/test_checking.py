@@ -76,6 +76,13 @@ def test_a_table_that_was_meant_otherwise_differs_and_is_told_why(check, change,
 
 
 @pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
+def test_the_advice_for_a_shift_mends_it(check):
+    table = {"time": range(1, 6), "living_with_hiv": infected(range(5))}
+    assert "--column year=time+1999." in check(table, replicates=10).causes[0]
+    assert check(table, columns={"year": "time+1999"}, replicates=10).agrees
+
+
+@pytest.mark.filterwarnings("ignore::hivmix.InputWarning")
 def test_a_finer_run_tells_whether_a_stated_step_is_to_blame(check):
     yearly = SI | {"steps_per_year": 1}
     right, wrong = (
@@ -127,6 +134,12 @@ def test_agents_are_counted_by_age_sex_and_trait(check):
     found = check(table, scenario, agents="all")
     assert found.agrees
     assert found.cells["agents"].tolist() == pytest.approx([30_000, 3000, 0], rel=0.02)
+
+
+def test_a_rate_of_nobody_is_not_checked_and_alone_cannot_agree(check):
+    table = pd.DataFrame({"year": 2004, "age": ["15-79", "80+"], "prevalence": infected(4) / PEOPLE})
+    assert check(table, replicates=5).cells["verdict"].tolist() == ["agrees", "not checked"]
+    assert check(table.tail(1), replicates=5).verdict == "cannot tell"
 
 
 @pytest.mark.parametrize(
