@@ -6,6 +6,7 @@ from hivmix.lazy import lazy_names
 
 if TYPE_CHECKING:
     from hivmix.experiments.agreement.result import Agreement
+    from hivmix.experiments.assumptions.explaining import Explanation
     from hivmix.experiments.attribution.attributing import attribute
     from hivmix.experiments.calibration.fitting import calibrate
     from hivmix.experiments.calibration.result import Calibration
@@ -24,6 +25,7 @@ __all__ = [
     "Comparison",
     "Estimate",
     "Exhibit",
+    "Explanation",
     "Findings",
     "Lab",
     "attribute",
@@ -40,6 +42,7 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "agreement.result": ["Agreement"],
+        "assumptions.explaining": ["Explanation"],
         "attribution.attributing": ["attribute"],
         "calibration.fitting": ["calibrate"],
         "calibration.result": ["Calibration"],

@@ -43,6 +43,6 @@ def ensemble(
     """
     lab = Lab(**choices)
     ready = with_overrides(lab.prepare(scenario), **results_keys(per, by))
-    if spec_of(ready).model == "aggregate":  # which takes less time than starting a worker
+    if spec_of(ready).model != "agents":  # which takes less time than starting a worker
         return run(ready, interventions=interventions, progress=lab.progress)
     return lab.run({ready.name: ready}, interventions=interventions)[ready.name]

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from hivmix.errors import InputError, suggest
-from hivmix.experiments.agreement.checking import check_against
+from hivmix.experiments.agreement.checking import check_against, tolerance_of
+from hivmix.experiments.assumptions.explaining import explain
 from hivmix.experiments.lab import Lab
 from hivmix.experiments.validation.cells import PAPERS
 from hivmix.experiments.validation.papers import check_papers, paper_named
-from hivmix.rulebook.scenario import Scenario, ScenarioLike
+from hivmix.rulebook.scenario import ScenarioLike
 from hivmix.scenario.bundled import bundled_paths
 
 
@@ -23,9 +24,10 @@ def validate(
     where: Mapping[str, object] | None = None,
     measures: str | Sequence[str] | None = None,
     max_replicates: int | None = None,
+    variant: "ScenarioLike | None" = None,
     **choices: Any,
 ) -> Any:
-    """Compare your own model with the agents of a scenario, or check the published models.
+    """Compare a scenario's agents with your model or with its own equations, or check the published models.
 
     Args:
         scenario: A bundled name, a YAML path, a mapping or a `Scenario`. A paper's name stands for `paper`.
@@ -40,12 +42,15 @@ def validate(
         where: The rows to use, as in `{"scenario": "base"}`.
         measures: Those to compare. By default, all that the table has.
         max_replicates: Replicates are added until the test can tell, up to this many. By default, 1,000.
+        variant: With no `against`: the scenario with the programme whose effect the equations are to
+            estimate. By default, the scenario's own interventions, or else condoms for half of people.
         **choices: Any of `Lab`'s. `replicates` alone fixes their number, and with `max_replicates` it is
             where they begin. Papers take no `until`, and for them `set` changes the agents' scenarios alone,
             so it shows how large an error the checks would catch.
 
     Returns:
-        For your model, an `Agreement`. For papers, a row for each cell, with `published`, `aggregate`,
+        For your model, an `Agreement`. For a scenario alone, an `Explanation`.
+        For papers, a row for each cell, with `published`, `aggregate`,
         `agents`, `agents_se`, `verdict` and `note`.
 
     Raises:
@@ -72,18 +77,18 @@ def validate(
         raise InputError("Give a scenario or a paper, not both.")
     if paper is not None or is_for_papers(scenario):
         paper = paper if scenario is None else str(scenario)
-        refuse_for_papers(paper, {"against": against, **options})
+        refuse_for_papers(paper, {"against": against, "variant": variant, **options})
         return check_papers(paper, lab)
     assert scenario is not None
     if against is None:
-        return _without_table(scenario)
+        for name in (name for name, value in options.items() if value is not None and name != "tolerance"):
+            raise InputError(f"'{name}' is for a table of your own. Give one with --against FILE.")
+        return explain(scenario, variant, lab, tolerance_of(tolerance))
+    if variant is not None:
+        raise InputError(
+            "A variant is for the scenario's own equations. Leave out --against, or validate the variant."
+        )
     return check_against(scenario, against, lab, **options)
-
-
-def _without_table(scenario: ScenarioLike) -> Any:
-    raise InputError(
-        f"Give your model's table with --against FILE, to compare it with {Scenario(scenario).name}."
-    )
 
 
 def is_for_papers(given: "ScenarioLike | None") -> bool:

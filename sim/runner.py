@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from hivmix.aggregate import spectrum
-from hivmix.aggregate.plumley.projection import NO_INTERVENTIONS, project
+from hivmix.aggregate.choice import project
 from hivmix.errors import InputError, suggest
 from hivmix.interventions.base import Intervention
 from hivmix.model.checkpoints import Checkpoint
@@ -14,7 +13,7 @@ from hivmix.results.measures import results_keys
 from hivmix.results.results import Results, stacked
 from hivmix.rulebook.scenario import Scenario, ScenarioLike, relabelled, seeded, spec_of
 
-MODELS = ("agents", "aggregate")
+MODELS = ("agents", "aggregate", "pairs")
 
 
 def with_model(scenario: Scenario, model: str | None) -> tuple[Scenario, str]:
@@ -50,8 +49,8 @@ def run(
         until: The last year.
         set: New values for dotted keys, as in `{"layers.main.degree": 0.5}`.
         interventions: Your own, which act after the scenario's.
-        model: `agents`, or `aggregate` for the cohort model of a scenario whose layers are all one-off.
-            By default the scenario's, which is `agents` unless it says otherwise.
+        model: `agents`; `aggregate`, for equations with a new partner for every act; or `pairs`, for
+            equations with lasting partnerships. By default the scenario's, which is usually `agents`.
         threads: By default, one for each core. Results do not depend on it.
         checkpoint: A file in which a long run saves itself as it goes. The same call resumes from it.
             It is a pickle, so use only your own. It is removed when the run ends.
@@ -79,12 +78,13 @@ def run(
     count = len(numbers)
     if checkpoint and (count > 1 or model != "agents"):
         raise InputError("A checkpoint holds one run of agents. An ensemble resumes without one.")
-    if model == "aggregate":
+    if model != "agents":
         if interventions:
-            raise InputError(f"Your {NO_INTERVENTIONS}")
-        if spec_of(scenario).aggregate_model == "spectrum":
-            return spectrum.project(scenario, progress=progress)
-        return project(scenario, progress=progress)
+            raise InputError(
+                "Your interventions act on individuals, and equations have none. "
+                "List them in the scenario, or run the agents."
+            )
+        return project(scenario, model, progress=progress)
 
     saved = Checkpoint(checkpoint, scenario, interventions) if checkpoint else None
 

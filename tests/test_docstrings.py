@@ -7,7 +7,16 @@ from importlib import import_module
 
 import pytest
 
-AGGREGATE = ["artzrouni_heilig", "bloom_glied", "incubation", "palloni", "plumley", "published", "soa"]
+AGGREGATE = [
+    "artzrouni_heilig",
+    "bloom_glied",
+    "equations",
+    "incubation",
+    "palloni",
+    "plumley",
+    "published",
+    "soa",
+]
 MODULES = [
     "hivmix",
     *(f"hivmix.{name}" for name in ["charts", "diagnostics", "experiments", "methods"]),

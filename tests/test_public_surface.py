@@ -18,6 +18,7 @@ RELEASED = ROOT / "tests" / "fixtures" / "public-surface.txt"
 AGGREGATE = [
     "artzrouni_heilig",
     "bloom_glied",
+    "equations",
     "incubation",
     "palloni",
     "plumley",

@@ -13,6 +13,7 @@ import typer
 from hivmix.cli import options, terminal
 from hivmix.cli.continuum import Continuum, title_of
 from hivmix.cli.disparities import Gaps, groups_to_compare
+from hivmix.cli.equations import about_equations
 from hivmix.cli.output import Output
 from hivmix.cli.report import Report, Section
 from hivmix.display import for_reading, number, rounded, spelt_out, words
@@ -37,7 +38,9 @@ _STATES = (
 Kind = Annotated[
     str | None,
     typer.Option(
-        "--model", metavar="agents|aggregate", help="Individuals, or the cohort model of one-off layers."
+        "--model",
+        metavar="agents|aggregate|pairs",
+        help="Individuals; equations with a new partner for every act; or equations for lasting pairs.",
     ),
 ]
 
@@ -108,7 +111,7 @@ def _runs(results: Results, measure: str, **how: Any) -> pd.DataFrame:
 
 
 def _means(results: Results, runs: pd.DataFrame) -> pd.Series:
-    """Return each row's mean, rounded to its Monte Carlo error. The cohort model has none."""
+    """Return each row's mean, rounded to its Monte Carlo error. Equations have none."""
     from hivmix.results.intervals import mean_and_interval
 
     table = mean_and_interval(runs)
@@ -160,13 +163,14 @@ def _report(results: Results, totals: pd.DataFrame, gaps: Gaps, groups: list[str
         for axis in splits or [races]  # type: ignore[list-item]
     ]
     sections = [*gaps.sections, *rates, *care.sections, *([_by_race(results)] if races else []), *sections]
-    facts = {"Model": "Aggregate cohorts"}
+    facts, growth = about_equations(results) if results.model != "agents" else ({}, "")
     if results.model == "agents":
         facts = {
             "Agents": f"{results.agents:,}",
             "People per agent": number(results.scale),
             "Replicates": f"{results.replicates:,}",
             "Seed": str(spec.seed),
+            "Steps a year": str(spec.steps_per_year),
         }
         if totals["New infections"].any():
             sections.append(_chart(results, "How people were infected", "new_infections", by="route"))
@@ -175,10 +179,9 @@ def _report(results: Results, totals: pd.DataFrame, gaps: Gaps, groups: list[str
                 sections.append(_chart(results, heading, "new_infections", by="source_care"))
     return Report(
         title=title_of(spec) or f"Run of {results.scenario.name}",
-        finding=_finding(results) + care.sentence + gaps.sentence,
+        finding=_finding(results) + growth + care.sentence + gaps.sentence,
         note=spelt_out(spec.axes["group"]),
-        facts=facts
-        | {"Steps a year": str(spec.steps_per_year), "Seconds": f"{sum(results.seconds.values()):,.1f}"},
+        facts=facts | {"Seconds": f"{sum(results.seconds.values()):,.1f}"},
         sections=[*sections, Section("Totals", text="PY are person-years without HIV.", table=totals)],
     )
 

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from hivmix.cli import options, terminal
+from hivmix.cli.findings_report import save_findings
 from hivmix.cli.output import Output
-from hivmix.cli.report import Report, Section
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from hivmix.experiments import Findings
 
 Name = Annotated[
     str, typer.Argument(metavar="NAME", help="A name from 'hivmix list', or your own Python file.")
@@ -46,28 +40,3 @@ def command(
     with terminal.progress_bar(f"Running {name}") as progress:
         findings = study(path, set=changes, store=output.store, progress=progress, **size, **machines)
     save_findings(output, title, findings)
-
-
-def save_findings(
-    output: Output,
-    title: str,
-    findings: Findings,
-    files: dict[str, str] | None = None,
-    *,
-    shown: Mapping[str, pd.DataFrame] | None = None,
-) -> None:
-    """Write a report and a table for each exhibit. If any run failed, keep the others and exit with 1.
-
-    `shown` has easier forms of some exhibits' tables, for the report and the terminal.
-    """
-    shown = shown or {}
-    sections = [
-        Section(each.heading, text=each.text, figure=each.figure, table=shown.get(each.name, each.table))
-        for each in findings.exhibits
-    ]
-    output.save(
-        Report(title=title, finding=findings.sentence, sections=sections),
-        files={**{f"{name}.csv": table for name, table in findings.tables.items()}, **(files or {})},
-        summary=[*(each.table for each in findings.exhibits[:1]), *shown.values()],
-        some_failed=bool(findings.failures),
-    )

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from hivmix.cli import options, terminal
-from hivmix.cli.commands.study import save_findings
+from hivmix.cli.findings_report import save_findings
 from hivmix.cli.output import Output
 from hivmix.errors import InputError
 

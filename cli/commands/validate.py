@@ -43,6 +43,10 @@ Measure = Annotated[
     list[str] | None,
     typer.Option("--measure", metavar="NAME", help="Compare only this measure. May be repeated."),
 ]
+Variant = Annotated[
+    str | None,
+    typer.Option("--variant", metavar="SCENARIO", help="The programme whose effect the equations estimate."),
+]
 MaxReplicates = Annotated[
     int | None,
     typer.Option(
@@ -62,6 +66,7 @@ def command(
     measure: Measure = None,
     where: Where = None,
     max_replicates: MaxReplicates = None,
+    variant: Variant = None,
     *,
     size: options.Size,
     settings: options.Set = None,
@@ -70,7 +75,8 @@ def command(
 ) -> None:
     """Check your own model against the agents, or check six papers' tables.
 
-    With --against, the exit status is 0 if the two agree, and 1 if they differ or the test cannot tell.
+    With no --against, your model is the scenario's own equations, and the report says why they differ.
+    The exit status is 0 if the model agrees, and 1 if it differs or the test cannot tell.
 
     For papers it is 1 if a check fails, and --set changes the agents alone, to show what a check would catch.
     """
@@ -83,6 +89,7 @@ def command(
         "measures": options.names(measure) or None,
         "where": parse_where(where) or None,
         "max_replicates": max_replicates,
+        "variant": variant,
         "set": options.parse_settings(settings),
         **size,
         **machines,
@@ -118,9 +125,14 @@ def _papers(paper: str | None, choices: dict[str, Any], folder: options.Folder) 
 
 
 def _without_table(scenario: str, choices: dict[str, Any], folder: options.Folder) -> bool:
+    from hivmix.cli.assumptions_report import save_explanation
     from hivmix.experiments import validate
 
-    return bool(validate(scenario, **choices))
+    output = Output(**folder, name=f"validate-{Path(scenario).stem}")
+    with terminal.progress_bar("Relaxing each assumption in turn") as progress:
+        found = validate(scenario, store=output.store, progress=progress, **choices)
+    save_explanation(found, Path(scenario).stem, output)
+    return found.agrees
 
 
 def _against_table(scenario: str, choices: dict[str, Any], folder: options.Folder) -> bool:

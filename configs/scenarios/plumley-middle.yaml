@@ -4,6 +4,7 @@ start: 1981
 end: 2030
 steps_per_year: 1
 fitted_steps_per_year: 1  # his convention, bias and all
+aggregate_model: cohort
 agents: 5_000_000
 
 parameters:

@@ -18,6 +18,7 @@ from hivmix.cli.app import build_app
 
 ROOT = Path(__file__).parents[2]
 AGGREGATE = [
+    "equations",
     "incubation",
     "published",
     "plumley",

@@ -63,7 +63,7 @@ def calibrate(
         where: Keep only the rows with these values in these columns.
         by: The labels to keep apart. Counts are summed over the others.
         margins: Fit the totals for each label in turn, and not for their combinations.
-        model: `agents`, or `aggregate` for the cohort model of a scenario whose layers are all one-off.
+        model: `agents`, or the equations `aggregate` or `pairs`.
         **choices: Any of `Lab`'s but `until`. `replicates` is how many runs check the best values.
 
     Returns:
@@ -91,7 +91,7 @@ def calibrate(
     ready = replace(lab, set={}, replicates=1).prepare(given)
     spec = spec_of(ready)
     _check_bounds(ready, space)
-    if model == "aggregate":
+    if model != "agents":
         run(ready, model=model, until=spec.start + 1)  # It refuses what needs individuals, and says why.
     found = read_observations(
         data, spec.axes, measure=measure, column=column, where=where or {}, has_care=bool(spec.care)

@@ -7,10 +7,9 @@ fitted again. What replaces an assumption is itself assumed: change the figures 
 from collections.abc import Callable
 from typing import Any
 
-import pandas as pd
-
 import hivmix
 from hivmix.experiments import Estimate, Exhibit, Findings, Lab, stack
+from hivmix.experiments.assumptions.effects import by_group, change, effects, overall
 
 Data = dict[str, Any]
 
@@ -104,61 +103,41 @@ def relaxed(*changes: Callable[[Data], None]) -> Data:
     data = BASE.to_dict()
     avoided = data["parameters"].pop("heterosexuals_avoid")
     data["layers"]["vaginal"]["avoid"] = data["layers"]["heterosexual-anal"]["avoid"] = avoided
-    for change in changes:
-        change(data)
+    for relax in changes:
+        relax(data)
     return data
 
 
 def study(lab: Lab) -> Findings:
     """Run to 2000 under his assumptions, without each, and without any."""
-    alone = {change.__name__.replace("_", " ").capitalize(): change for change in RELAXATIONS}
-    each_alone = {name: relaxed(change) for name, change in alone.items()}
+    alone = {relax.__name__.replace("_", " ").capitalize(): relax for relax in RELAXATIONS}
+    each_alone = {name: relaxed(relax) for name, relax in alone.items()}
     results = lab.run({HIS: relaxed(), **each_alone, ALL: relaxed(*RELAXATIONS)})
     whom: dict[str, Data] = {
-        "everyone": {},
         "msm and msmw": {"group": ["msm", "msmw"]},
         "pwid": {"group": "pwid"},
         "heterosexual": {"group": "heterosexual"},
     }
-    yearly = {
-        (name, people): each.by_replicate("new_infections", where=where)
-        for name, each in results.items()
-        for people, where in whom.items()
-    }
-    changes = {
-        (name, people): Estimate.change(runs.sum(), yearly[HIS, people].sum())
-        for (name, people), runs in yearly.items()
-    }
-    table = pd.DataFrame(
-        [(*case, yearly[case].sum().mean(), *change) for case, change in changes.items()],
-        columns=["scenario", "people", "infections", "change", "low", "high"],
-    )
-    overall = table[table["people"] == "everyone"].drop(columns="people")
+    table = effects(results, dict.fromkeys(results, HIS), whom)
+    changes = {name: change(each, results[HIS]) for name, each in results.items()}
     cases = stack({name: each.summary()[1:] for name, each in results.items()}, "scenario")
     observed = results[HIS].observed(by="group").groupby("year")["new_aids_cases"].sum()
 
-    monthly, his = (yearly[name, "pwid"].loc[:1986] for name in ("Monthly step", HIS))
-    lowest, *_, highest = sorted(alone, key=lambda name: changes[name, "everyone"].mean)
+    monthly, his = (
+        results[name].by_replicate("new_infections", where=whom["pwid"]).loc[:1986]
+        for name in ("Monthly step", HIS)
+    )
+    lowest, *_, highest = sorted(alone, key=lambda name: changes[name].mean)
     sentence = (
         f"Relaxing all of Plumley's assumptions changed infections to {cases['year'].max()} by "
-        f"{changes[ALL, 'everyone']:+.0%}. One at a time, the effects ran from "
-        f"{changes[lowest, 'everyone']:+.0%} for {lowest.lower()} "
-        f"to {changes[highest, 'everyone']:+.0%} for {highest.lower()}. "
+        f"{changes[ALL]:+.0%}. One at a time, the effects ran from "
+        f"{changes[lowest]:+.0%} for {lowest.lower()} to {changes[highest]:+.0%} for {highest.lower()}. "
         f"The monthly step alone changed new infections among people who inject by "
         f"{Estimate.change(monthly.sum(), his.sum()):+.0%} by {his.index[-1]}."
     )
-    summary = Exhibit(name="summary", heading="Infections in all", table=overall)
-    text = " ".join(f"{name}: {change.__doc__}" for name, change in alone.items())
-    by_group = Exhibit(
-        name="by_group", heading="Infections, against Plumley's assumptions", table=table, text=text
-    )
-    by_group = by_group.with_bars(
-        table[table["scenario"] != HIS],
-        label="scenario",
-        value="change",
-        panels="people",
-        value_label="Relative change (0.5 is 50% more)",
-    )
+    summary = Exhibit(name="summary", heading="Infections in all", table=overall(table))
+    text = " ".join(f"{name}: {relax.__doc__}" for name, relax in alone.items())
+    groups = by_group(table, "Infections, against Plumley's assumptions", text)
     text = (
         "His figures suit the observed cases under his own assumptions. A line that misses them "
         "shows how much that rests on an assumption, and not that the assumption is true."
@@ -170,4 +149,4 @@ def study(lab: Lab) -> Findings:
         observed=observed.reset_index(name="mean"),
         observed_label="Observed, in the groups that he tabulates",
     )
-    return Findings(sentence, [summary, by_group, cases_by_year])
+    return Findings(sentence, [summary, groups, cases_by_year])

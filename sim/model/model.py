@@ -123,7 +123,7 @@ class Model(ModelOfPeople):
         if spec.model != "agents":
             raise InputError(
                 f"The scenario '{scenario.name}' has `model: {spec.model}`, and this needs individuals. "
-                "Set model=agents, or use `run` for the cohort model."
+                "Set model=agents, or use `run` for that model."
             )
         if is_first_use():
             Model(USES_EVERY_KERNEL).run()

@@ -62,7 +62,7 @@ class Results:
         agents: The agents at the start.
         scale: The real people that an agent stands for.
         seconds: The time spent on `setup` and to `simulate`, summed over replicates.
-        model: `agents` or `aggregate`.
+        model: `agents`, `aggregate` or `pairs`.
     """
 
     scenario: Scenario = read_only(

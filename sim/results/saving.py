@@ -19,7 +19,7 @@ def write_folder(
     """Write the tables, each given in batches, then scenario.yaml and run.json."""
     for name, batches in tables.items():
         _write_in_batches(folder / f"{name}.csv", batches)
-    model = "aggregate" if record["model"] == "aggregate" else "agents"
+    model = record["model"] if record["model"] in ("aggregate", "pairs") else "agents"
     write_file(folder / "scenario.yaml", relabelled(scenario, model=model).to_yaml())
     record = {"format": FORMAT, **record, "tables": list(tables)}
     write_file(folder / "run.json", json.dumps(record, indent=2) + "\n")

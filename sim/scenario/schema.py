@@ -107,10 +107,11 @@ class Spec(Part):
     """The number of the first. With the seed, a replicate's number settles its chance events and its draw."""
     skip_replicates: list[Annotated[int, Field(strict=True, ge=0)]] = []
     """Numbers to pass over, such as those of runs that failed. They do not count among `replicates`."""
-    model: Literal["agents", "aggregate"] = "agents"
-    """What runs it, unless `--model` says otherwise: individuals, or the cohort model."""
-    aggregate_model: Literal["cohort", "spectrum"] = "cohort"
-    """Which deterministic model `model: aggregate` runs."""
+    model: Literal["agents", "aggregate", "pairs"] = "agents"
+    """What runs it, unless `--model` says otherwise: individuals, an aggregate model, or pair equations."""
+    aggregate_model: Literal["compartments", "cohort", "spectrum"] | None = None
+    """Which that is: differential equations, Plumley's cohort model or Spectrum's. By default the first, or
+    the second if the steps are years and it can follow the scenario."""
     not_saved: list[str] = []
     """What the run that saved this scenario had besides, such as Python code. Running it warns of each."""
     parameters: dict[Name, Any] = {}

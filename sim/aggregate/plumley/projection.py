@@ -89,6 +89,15 @@ def project(
     return stacked(map(one, range(count), spec_of(ready).replicate_numbers()), ready)
 
 
+def obstacle(spec: Spec) -> ScenarioError | None:
+    """Return the first thing in a scenario for which the cohort model has no rule."""
+    try:
+        _refuse_what_needs_individuals(spec)
+    except ScenarioError as error:
+        return error
+    return None
+
+
 def _refuse_what_needs_individuals(spec: Spec) -> None:
     for name, layer in spec.layers.items():
         if not isinstance(layer, OneOffLayer):

@@ -152,8 +152,8 @@ def test_the_aggregate_model_gives_back_plumleys_value():
         ({"model": "agent"}, "Did you mean 'agents'"),
         ({"until": 1990}, "use through"),
         (
-            {"model": "aggregate", "set": {"interventions": [{"type": "art"}]}},
-            "^(?!No run).*act on individuals",
+            {"model": "aggregate", "set": {"results_by": ["hiv"]}},
+            "^(?!No run).*cannot count by HIV status",
         ),
     ],
 )

@@ -7,6 +7,7 @@ from small_scenarios import assert_chance, assert_hazard, assert_near, model, sc
 import hivmix
 from hivmix.agents.rng import key_for
 from hivmix.agents.seeding import agents_by_cell, expected_infected
+from hivmix.aggregate.plumley import project
 from hivmix.rulebook.scenario import spec_of
 from hivmix.rulebook.schedule import ParameterSchedule
 
@@ -74,7 +75,7 @@ def test_stages_that_outnumber_the_people_are_refused():
 @pytest.mark.parametrize("keys", [{"initial_infections": {"count": lines()}}, {"half_step_correction": True}])
 def test_the_cohort_model_refuses_what_it_cannot_follow(keys):
     with pytest.raises(hivmix.InputError, match="run the agents"):
-        hivmix.run(scenario(PEOPLE, **keys), model="aggregate")
+        project(scenario(PEOPLE, **keys))
 
 
 def sparse(key, value):

@@ -178,7 +178,7 @@ def test_replicates_are_run_only_for_draws():
 )
 def test_it_says_why_it_cannot_run_a_scenario(changes, reason):
     with pytest.raises(InputError, match=reason):
-        hivmix.run(BASE | changes, model="aggregate")
+        project(BASE | changes)
 
 
 def test_it_refuses_a_users_intervention_and_an_unknown_choice():

@@ -65,7 +65,7 @@ def note(run):
 # fmt: off
 CASES = [
     Case("Spec.note", town(), {"note": "Adults only."}, note, goes(None, "Adults only.")),
-    Case("Spec.aggregate_model", town(model="aggregate", groups=["all"]), {"aggregate_model": "spectrum", "cd4": "spectrum", "population.birthdays": "new-year"}, lambda run: "by_age" in tables_of(run.results), goes(False, True)),
+    Case("Spec.aggregate_model", town(model="aggregate", groups=["all"], steps_per_year=1), {"aggregate_model": "spectrum", "cd4": "spectrum", "population.birthdays": "new-year"}, lambda run: "by_age" in tables_of(run.results), goes(False, True)),
     Case("Spec.not_modelled", town(), {"not_modelled": ["the moon"]}, warnings_of("Not modelled: the moon"), goes(0, 1)),
     Case("StartingPopulation.birthdays", town(population={"size": 20_000, "ages": [20, 20]}, deaths=[{"where": {"age": 21}, "value": 1}]), {"population.birthdays": "new-year"}, people(), becomes(20_000 * exp(-1))),
 

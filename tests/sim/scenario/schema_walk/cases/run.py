@@ -47,6 +47,7 @@ CASES = [
     Case("Spec.first_replicate", DYING, {"first_replicate": 3}, replicate_numbers, goes([0], [3])),
     Case("Spec.skip_replicates", DYING | {"replicates": 2}, {"skip_replicates": [1]}, replicate_numbers, goes([0, 1], [0, 2])),
     Case("Spec.model", DYING, {"model": "aggregate"}, lambda run: run.results.agents, goes(20_000, 0)),
+    Case("Spec.aggregate_model", TURNOVER | {"model": "aggregate"}, {"aggregate_model": "compartments"}, lambda run: round(run.results.counts.query("year == 2001")["population"].sum()), goes(18_196, 20_000)),
     Case("Spec.not_saved", DYING, {"not_saved": ["a clinic"]}, warnings_of("also had: a clinic"), goes(0, 1)),
     Case("Spec.parameters", NAMED, {"parameters.hazard": 1}, people(), becomes(20_000 * exp(-1))),
     Case("Spec.draws", DYING, {"draws": [{"deaths": 1}]}, people(), becomes(20_000 * exp(-1))),

@@ -1,0 +1,1 @@
+"""Why the agents and their equations differ: what each simplifying assumption does."""
