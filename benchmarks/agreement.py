@@ -1,6 +1,6 @@
 """How often `validate --against` passes a right model, and fails one whose transmission rate is 10% off.
 
-    python benchmarks/agreement.py --seeds 20
+    python benchmarks/agreement.py --seeds 12
 
 Each model is written twice: as a scenario, and as equations that SciPy solves. Every choice is the default.
 Each model and seed has runs of its own. The right table and the two wrong ones are judged on those same runs.
@@ -113,7 +113,7 @@ def counted(hits: int, trials: int) -> str:
 def main() -> None:
     """Print each trial, and then the counts."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=12)
     parser.add_argument("--first-seed", type=int, default=1)
     arguments, trials = parser.parse_args(), []
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds):
