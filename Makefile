@@ -14,7 +14,9 @@ PINS = $$($(BIN)/python -c '$(IS_PINNED_PYTHON)' && echo --constraint constraint
 run: .venv/core-installed
 	$(BIN)/hivmix run us
 
+# Many tests start Python afresh, and each would compile the source again where bytecode is not saved.
 test: .venv/dev-installed
+	$(BIN)/python -m compileall -q agents sim experiments cli
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
 
 lint: .venv/dev-installed

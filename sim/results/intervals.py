@@ -21,7 +21,8 @@ def mean_and_interval(
     mean, count = runs.mean(axis="columns").to_numpy(float), runs.notna().to_numpy().sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         variance = np.nansum((runs.to_numpy(float) - mean[:, None]) ** 2, axis=1) / (count - 1)
-        margin = stdtrit(count - 1, 0.975) * np.sqrt(variance / count)
+        counts, which = np.unique(count, return_inverse=True)  # a quantile of t takes microseconds
+        margin = stdtrit(counts - 1, 0.975)[which] * np.sqrt(variance / count)
     low, high = np.maximum(mean - margin, at_least), np.minimum(mean + margin, np.asarray(at_most))
     return pd.DataFrame({"mean": mean, "low": low, "high": high}, runs.index)
 

@@ -75,12 +75,15 @@ def bands_of(
         )
     band_of = (inside * ((family_of - 1) * family + place + 1)).astype(np.int32)
 
-    def by_band(table: np.ndarray, columns: int = 1) -> np.ndarray:
-        out = np.zeros((bands, columns), table.dtype)
-        out[band_of, np.arange(columns)[:, None]] = table * inside
-        return out
-
     columns = AGES if by_age else 1
+    last_cell = np.full((bands, columns), -1)
+    last_cell[band_of, np.arange(columns)[:, None]] = np.arange(band_of.size).reshape(band_of.shape)
+    last_cell[0] = -1
+
+    def by_band(table: np.ndarray, columns: int = 1) -> np.ndarray:
+        cells = last_cell if columns > 1 else last_cell.max(axis=1, keepdims=True)
+        return np.where(cells >= 0, table.take(cells), 0)
+
     wanted, most_partners = by_band(request.degree, columns), by_band(limit.astype(np.int32)).ravel()
     part, places = np.ones(wanted.shape), most_partners
     if distribution:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
+from hashlib import blake2b
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -19,6 +20,9 @@ from hivmix.scenario.validation import validated
 from hivmix.scenario.values import ScenarioError
 
 DEFAULT_SEED = 1
+_NOT_IN_DRY_RUN = ("title", "agents", "seed", "replicates", "first_replicate", "skip_replicates", "draws")
+_MOST_RECENT = 32
+_recent: dict[bytes, np.ndarray] = {}  # the possible cells of those that passed it, the oldest first
 
 ScenarioLike: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Scenario"
 
@@ -58,8 +62,9 @@ class Scenario:
             self._source = self._source.with_settings(set)
         try:
             self._source = with_grids(self._source)
-            self._spec = validated(self._source.substituted())
-            self._possible = dry_run(self._spec)
+            data = self._source.substituted()
+            self._spec = validated(data)
+            self._possible = _dry_run_once(self._spec, data)
         except ScenarioError as error:
             raise self._source.explain(error) from None
 
@@ -96,6 +101,19 @@ class Scenario:
     def to_yaml(self) -> str:
         """Return the text of a file that needs no other."""
         return dump_yaml({"format": FORMAT, **self._source.data})
+
+
+def _dry_run_once(spec: Spec, data: dict[str, Any]) -> np.ndarray:
+    """Do the dry run, unless a recent scenario that passed it differs only in what it does not read."""
+    unread = _NOT_IN_DRY_RUN if spec.prep else (*_NOT_IN_DRY_RUN, "interventions")
+    read = {key: value for key, value in data.items() if key not in unread}
+    key = blake2b(repr((read, spec.axes, spec.shaped)).encode()).digest()
+    if (possible := _recent.pop(key, None)) is None:
+        possible = dry_run(spec)
+    _recent[key] = possible
+    for oldest in list(_recent)[:-_MOST_RECENT]:
+        _recent.pop(oldest, None)
+    return possible.copy()
 
 
 def spec_of(scenario: Scenario) -> Spec:

@@ -1,6 +1,7 @@
 """Numbering the strata, and finding those that a selector picks."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from math import prod
 from typing import Any
 
@@ -50,8 +51,11 @@ class Strata:
 
     def moved(self, to: Mapping[str, str]) -> np.ndarray:
         """Return what each stratum becomes on taking these levels."""
-        levels = {axis: self.axes[axis].index(name) for axis, name in to.items()}
-        return self.with_levels(np.arange(self.size), levels)
+        moved = np.arange(self.size, dtype=np.int32)
+        for axis, name in to.items():
+            stride = prod(self._shape[list(self.axes).index(axis) + 1 :])
+            moved += (self.axes[axis].index(name) - self.level[axis]) * stride
+        return moved
 
     def with_levels(self, strata: np.ndarray, levels: Mapping[str, Any]) -> np.ndarray:
         """Return what these strata become on taking levels by their index: one for all, or one each."""
@@ -76,6 +80,21 @@ class Strata:
 
 def numbered(features: Sequence[np.ndarray], inside: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     """Number from 1 the sets of cells that are alike in every feature. Also returns a cell of each set."""
+    # Most ages are just like the next, so only the last of each run is looked at.
+    by_age = [each.ndim == inside.ndim and len(each) == len(inside) for each in features]
+    ends_run = np.arange(len(inside)) == len(inside) - 1
+    for table in (inside, *compress(features, by_age)):
+        ends_run[:-1] |= (table[1:] != table[:-1]).any(axis=tuple(range(1, table.ndim)))
+    ages = np.flatnonzero(ends_run)
+    fewer = [each[ages] if is_by_age else each for each, is_by_age in zip(features, by_age, strict=True)]
+    numbers, example = _numbered(fewer, inside[ages])
+    example[0][1:] = ages[example[0][1:]]
+    return numbers.repeat(np.diff(ages, prepend=-1), axis=0), example
+
+
+def _numbered(
+    features: Sequence[np.ndarray], inside: np.ndarray
+) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     code = np.zeros(inside.sum(), np.int64)
     for feature in features:
         values = np.broadcast_to(feature, inside.shape)[inside]

@@ -30,6 +30,8 @@ from hivmix.scenario.values import (
 NO_LIMIT = 60_000  # partners at once
 # A `beta` stands for many acts of this kind, each so safe that no factor takes its risk to the cap of 1.
 BETA_ACT, BETA_RISK = "(beta)", 2.0**-20
+_ANYONE = Pair.model_construct(among=EVERYONE)
+_MAN_AND_WOMAN = Pair.model_construct(between=(({"sex": ("male",)},), ({"sex": ("female",)},)))
 
 Beta = Annotated[Amount, Field(le=10_000)]
 Limit = Annotated[int, Field(strict=True, ge=0, le=NO_LIMIT)]
@@ -143,7 +145,7 @@ class _Layer(Part):
     @property
     def couples(self) -> dict[str, Pair]:
         """The kinds of couple, by name."""
-        return {"any": Pair.model_construct(among=EVERYONE)}
+        return {"any": _ANYONE}
 
     @property
     def age_gaps(self) -> list[AgeGap | None]:
@@ -198,7 +200,7 @@ class _MixedLayer(_Layer):
             }
         if self.route == "needle":
             return super().couples
-        return {"male-female": Pair.model_construct(between=(({"sex": ("male",)},), ({"sex": ("female",)},)))}
+        return {"male-female": _MAN_AND_WOMAN}
 
 
 class LastingLayer(_Partnered, _MixedLayer):
@@ -272,7 +274,7 @@ class OneOffLayer(_MixedLayer):
                 "beta",
             )
         resolved: dict[str, Any] = {"rate": scaled(self.beta, 1 / BETA_RISK), "acts": {BETA_ACT: 1.0}}
-        pairs = self.pairs or {"any": Pair.model_construct(among=EVERYONE)}
+        pairs = self.pairs or {"any": _ANYONE}
         return self.model_copy(update=resolved | {"pairs": pairs})
 
 

@@ -93,7 +93,7 @@ def test_branches_are_the_same_as_separate_runs_and_share_their_steps(monkeypatc
     assert set(found.effects.query("scenario == 'same'")["verdict"]) == {"identical"}
 
 
-def test_draws_and_a_users_own_variant_in_other_processes():
+def test_draws_and_a_users_own_variant_in_other_processes(warm_workers):
     base = BASE | {"draws": [{"layers.main.acts.vaginal": acts} for acts in (20, 160)]}
     found = compare(base, {"mine": Lottery(), "condoms": VARIANTS["condoms"][0]}, workers=2, threads=1)
     assert_same_as_separate(found, "mine", [Lottery()])

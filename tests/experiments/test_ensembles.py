@@ -47,7 +47,9 @@ def place(request):
 
 
 @pytest.mark.filterwarnings("ignore:The cluster at .* has no workers left")
-def test_every_place_gives_the_same_results_even_if_a_worker_is_killed(place, expected, tmp_path):
+def test_every_place_gives_the_same_results_even_if_a_worker_is_killed(
+    place, expected, tmp_path, warm_workers
+):
     killer = [] if place == {"workers": 1} else [Mishap("die", 2, str(tmp_path / "died"))]
     assert_same(ensemble("simple", replicates=4, interventions=killer, **SMALL, **place), expected)
     assert (tmp_path / "died").exists() == bool(killer)

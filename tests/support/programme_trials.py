@@ -12,12 +12,15 @@ import numpy as np
 from small_scenarios import ERRORS_ALLOWED, scenario
 
 import hivmix
+from hivmix.agents.people import NEVER
 from hivmix.errors import InputError
 from hivmix.interventions.checks import check_interventions
+from hivmix.model.fixed_graphs import _read
 
 PEOPLE = 4000
 _TESTS_ACT_AT_ONCE = "the test on joining finds them"
 _RING = "\n".join(f"{node},{(node + 1) % 3000}" for node in range(3000))
+_GRAPHS = {}
 _ONE_WAY = {"one_way": True, "pairs": {"men to women": {"between": [{"sex": "male"}, {"sex": "female"}]}}}
 
 
@@ -76,6 +79,12 @@ class Trial(NamedTuple):
         return self.refusal or " ".join(filter(named.search, about_idleness))
 
 
+def _read_once(layers, named):
+    """Read the ring for the first trial that has it, and keep it for the rest."""
+    edges = layers["tried"].edges
+    return _GRAPHS.get(edges) or _GRAPHS.setdefault(edges, _read(layers, named))
+
+
 def trial(route, programme=None, people=PEOPLE):
     """Run a programme even if it is refused, to learn whether the refusal was right."""
     refusals = []
@@ -90,6 +99,7 @@ def trial(route, programme=None, people=PEOPLE):
     with (
         warnings.catch_warnings(record=True) as caught,
         patch("hivmix.model.model.check_interventions", note_refusal),
+        patch("hivmix.model.fixed_graphs._read", _read_once),
     ):
         warnings.simplefilter("always")
         model = hivmix.Model(world(route, people) | {"interventions": programmes}, seed=1, threads=1)
@@ -107,15 +117,17 @@ def no_programme(route):
 
 def _outcomes(model, route, knew):
     people = model.population
-    log = people.infections()
-    ids, year, aids = (log[column].to_numpy() for column in ("id", "time", "aids"))
-    is_new, by_route = year >= 2001, (log["route"] == name_of(route)).to_numpy()
-    from_new = np.isin(log["source"].to_numpy(float, na_value=np.nan), ids[is_new])
+    simulation = model._simulation
+    log = simulation.engine.log.used  # `people.infections()` would take a tenth of a trial
+    year, aids = simulation.year_at(log["infected"].astype(int)), log["aids"].astype(int)
+    aids = np.where(aids == NEVER, np.nan, simulation.year_at(aids))
+    is_new, by_route = year >= 2001, log["route"] == simulation.spec.routes.index(name_of(route))
+    from_new = (log["source"] >= 0) & is_new[log["source"]]
     cohort = is_new * (1 + by_route)
     return {
         "infections": Counter(zip(year[by_route].tolist(), from_new[by_route].tolist(), strict=True)),
         "AIDS cases": Counter(cohort[aids >= 2001].tolist()),
-        "AIDS deaths": Counter(cohort[log["died_of_aids"].to_numpy()].tolist()),
+        "AIDS deaths": Counter(cohort[log["died_of_aids"]].tolist()),
         "diagnoses": Counter(all=len(np.setdiff1d(people.ids({"hiv": "diagnosed"}), knew))),
         "moves": Counter(all=people.count({"care": "in"})),
     }

@@ -3,10 +3,11 @@
 Its programmes follow the life cycle in docs/interventions.md, and share no code with the engine's.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 from math import exp, inf, log, prod, sqrt
+from random import Random
 
-import mesa
 import networkx as nx
 
 STEP = 1 / 12
@@ -50,9 +51,9 @@ class Rules:
     plans: tuple[InterventionSpec, ...] = ()
 
 
-class Human(mesa.Agent):
+class Human:
     def __init__(self, model, sex, race):
-        super().__init__(model)
+        self.model, self.random = model, model.random
         self.sex, self.race = sex, race
         self.has_hiv, self.aids_at, self.dies_at = False, inf, inf
         self.has_aids, self.knows = False, False
@@ -66,9 +67,11 @@ class Human(mesa.Agent):
         self.dies_at = self.aids_at + self.random.expovariate(rules.aids_death_rate)
 
     def factor(self, effect):
-        return prod(
-            getattr(each.plan, effect) for each in self.model.programmes if each.acts_on(self, effect)
-        )
+        factor = 1
+        for each in self.model.programmes:
+            if each.acts_on(self, effect):
+                factor *= getattr(each.plan, effect)
+        return factor
 
     def infectiousness(self):
         return self.factor("infectiousness")
@@ -81,13 +84,10 @@ class Human(mesa.Agent):
         )
         return either * self.factor("susceptibility") * partner.infectiousness()
 
-    def catches_hiv(self):
+    def catches_hiv(self, sources):
         rules = self.model.rules
         risk = rules.risk_to_woman if self.sex == "female" else rules.risk_to_man
-        exposure = sum(
-            self.factor_from(partner) for partner in self.model.graph.neighbors(self) if partner.has_hiv
-        )
-        return self.model.happens(rules.acts * risk * exposure)
+        return self.model.happens(rules.acts * risk * sum(map(self.factor_from, sources)))
 
     def is_spared(self, effect):
         """A factor on a hazard lets only that share of its events happen."""
@@ -116,7 +116,6 @@ class Human(mesa.Agent):
             for programme in model.programmes:
                 programme.lose(self)
             model.graph.remove_node(self)
-            self.remove()
 
 
 class Programme:
@@ -136,8 +135,10 @@ class Programme:
         return list(people)
 
     def acts_on(self, person, effect):
-        waits = self.plan.tests is not None and effect != "susceptibility"
-        return person in self.members and (person.knows or not waits)
+        """One with tests waits for a diagnosis, except to protect."""
+        return person in self.members and (
+            person.knows or self.plan.tests is None or effect == "susceptibility"
+        )
 
     def step(self):
         if not self.is_open():
@@ -182,11 +183,11 @@ class Programme:
             self.years_covered -= STEP / 2
 
 
-class Twin(mesa.Model):
+class Twin:
     Person = Human
 
     def __init__(self, rules, seed):
-        super().__init__(rng=seed)
+        self.random = Random(seed)
         self.rules, self.graph, self.now = rules, nx.Graph(), 0.0
         self.infections, self.aids_cases = {"male": 0, "female": 0}, 0
         tests_first = sorted(rules.plans, key=lambda plan: plan.tests is None)
@@ -204,6 +205,15 @@ class Twin(mesa.Model):
     def entrant(self):
         return self.Person(self, self.random.choice(("male", "female")), self.random.choice(RACES))
 
+    def exposed(self):
+        """Return the partners with HIV of each uninfected person who has any."""
+        sources = defaultdict(list)
+        for person, partners in self.graph.adjacency():
+            for partner in partners if person.has_hiv else ():
+                if not partner.has_hiv:
+                    sources[partner].append(person)
+        return sources
+
     def step(self):
         for programme in self.programmes:
             programme.step()
@@ -211,29 +221,36 @@ class Twin(mesa.Model):
         for programme in self.programmes:
             programme.welcome(entrants)
             programme.years_covered += STEP * len(programme.members)
-        for person in [person for person in self.graph if not person.has_hiv and person.catches_hiv()]:
+        for person in [person for person, sources in self.exposed().items() if person.catches_hiv(sources)]:
             person.infect(self.now + STEP / 2)
             self.infections[person.sex] += 1
-        self.agents.do("grow_older")
+        for person in list(self.graph):
+            person.grow_older()
         self.now += STEP
-        ending = [edge for edge in self.graph.edges if self.random.random() < STEP / self.rules.duration]
-        self.graph.remove_edges_from(ending)
+        chance, draw = STEP / self.rules.duration, self.random.random
+        men = [(man, partners) for man, partners in self.graph.adjacency() if man.sex == "male"]
+        self.graph.remove_edges_from(
+            [(man, woman) for man, women in men for woman in women if draw() < chance]
+        )
         self.form_partnerships()
+
+    def take_one(self, places):
+        return places.pop(self.random.randrange(len(places)))
 
     def form_partnerships(self):
         """Fill free places at random until the mean degree is met."""
         men, women = [], {race: [] for race in RACES}
-        for person, partners in self.graph.degree:
+        all_men = ends = 0
+        for person, partners in self.graph.adjacency():
             places = men if person.sex == "male" else women[person.race]
-            places += [person] * (self.rules.max_partners - partners)
-        for places in (men, *women.values()):
-            self.random.shuffle(places)
-        all_men = sum(person.sex == "male" for person in self.graph)
+            places += [person] * (self.rules.max_partners - len(partners))
+            all_men += places is men
+            ends += len(partners)
         wanted = self.rules.degree * sqrt(all_men * (len(self.graph) - all_men))
-        missing = round(wanted) - self.graph.number_of_edges()
+        missing = round(wanted) - ends // 2
         while missing > 0:
-            man = men.pop()
+            man = self.take_one(men)
             race = man.race if self.random.random() < self.rules.own_race else self.random.choice(RACES)
-            if not self.graph.has_edge(man, woman := women[race].pop()):
+            if not self.graph.has_edge(man, woman := self.take_one(women[race])):
                 self.graph.add_edge(man, woman, start=self.now)
                 missing -= 1

@@ -10,6 +10,7 @@ from hivmix.rulebook.natural_history import set_points_of, steps_in_stages
 from hivmix.scenario.schema import Spec
 
 _POINTS = (np.arange(20) + 0.5) / 20  # the middles of equal parts
+_LONGEST_ACUTE = 1.0  # years
 _TINY = 1e-9
 _YEARS_TO_SYMPTOMS = 8.0  # which bring people to care, or back to it
 
@@ -46,7 +47,7 @@ def by_load(spec: Spec, load: ViralLoad, years_with_aids: float) -> ByLoad:
 
 
 class ByStage(NamedTuple):
-    """The mean factor of the stages after the first, and what the first adds to it."""
+    """The mean factor of the stages, apart from any short and infectious first one, and what that adds."""
 
     usual: float = 1.0
     first_years: float = 0.0
@@ -60,7 +61,7 @@ def by_stage(spec: Spec, care: Care) -> ByStage:
     years = steps_in_stages(care.course.rates, care.course.cd4, spec) / spec.steps_per_year
     factors = factors.mean(axis=0)
     later = np.average(factors[1:], weights=years[1:] + _TINY) if len(factors) > 1 else factors[0]
-    if factors[0] <= later:
+    if factors[0] <= later or years[0] > _LONGEST_ACUTE:
         return ByStage(float(np.average(factors, weights=years + _TINY)))
     usual = max(float(later), 1e-3 * factors[0])
     return ByStage(usual, float(years[0]), float((factors[0] / usual - 1) * years[0]))

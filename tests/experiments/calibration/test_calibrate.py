@@ -96,7 +96,7 @@ def test_held_out_years_do_not_affect_the_fit(data):
     assert list(true.totals["years"]) == ["1981-1985", "1986-1988"]
 
 
-def test_processes_give_the_same_answer(data, quick):
+def test_processes_give_the_same_answer(data, quick, warm_workers):
     pd.testing.assert_frame_equal(calibrate(SCENARIO, data, workers=2, **QUICK).draws, quick.draws)
 
 

@@ -98,6 +98,8 @@ def test_first_infections_are_not_lost_among_more_kinds_than_agents(key, value):
 @pytest.mark.parametrize("agents", [70, 300, 600])
 def test_first_infections_are_right_on_average_with_any_number_of_agents(agents):
     start = ParameterSchedule(spec_of(sparse("count", 4000))).start.with_agents(agents)
+    occupied = start.people.any(axis=0)
+    start = start._replace(people=start.people[:, occupied], infected=start.infected[:, occupied])
     draws = [
         expected_infected(start, agents_by_cell(start.people, key_for(n))).sum()
         for n in range(600_000 // agents)

@@ -38,7 +38,7 @@ def test_what_is_saved_is_what_was_written(written):
     read = pickle.loads(pickle.dumps(hivmix.Scenario(written)))
     assert read.to_dict() == {"format": 1} | written
     assert spec_of(read) == spec_of(hivmix.Scenario(written))
-    jsonschema.validate(written, json_schema())
+    jsonschema.Draft202012Validator(json_schema()).validate(written)
 
 
 @pytest.mark.parametrize(

@@ -117,8 +117,9 @@ def test_a_saved_scenario_needs_no_table_and_fits_the_json_schema():
     Path("art.csv").unlink()
     assert read(given.to_yaml(), "saved.yaml", base="") == given
     assert spec_of(given.with_settings({"parameters.goal": 0.9})).care.targets.diagnosed.share == {2030: 0.9}
+    validator = jsonschema.Draft202012Validator(json_schema())  # test_reading.py checks the schema itself
     for text in (BASE + EVERYTHING, given.to_yaml()):
         as_json = yaml.safe_load(re.sub(r"\b(20\d\d):", r'"\1":', text))
-        jsonschema.validate(as_json, json_schema())
+        validator.validate(as_json)
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"care": {"treatmnt": {}}}, json_schema())
+        validator.validate({"care": {"treatmnt": {}}})
