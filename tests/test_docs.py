@@ -81,6 +81,8 @@ def resolves(link, page):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    for file, content in re.findall(r"```yaml\n# (\S+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        Path(file).write_text(content, encoding="utf-8")
     run_examples(page, monkeypatch)
 
 

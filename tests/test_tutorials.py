@@ -12,7 +12,9 @@ from hivmix.cli import main
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "docs/tutorials"
 TEXT = "".join(page.read_text(encoding="utf-8") for page in sorted(FOLDER.glob("*.md")))
-COMMANDS = [shlex.split(line)[1:] for line in re.findall(r"^hivmix .*", TEXT, re.MULTILINE)]
+COMMANDS = [
+    shlex.split(line)[1:] for line in re.findall(r"^hivmix .*", TEXT.replace("\\\n", ""), re.MULTILINE)
+]
 SMALL = ["--agents", "100", "--threads", "1", "--set", "steps_per_year=1"]
 
 
@@ -32,7 +34,9 @@ def readers_folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "arguments", [each for each in COMMANDS if each[0] != "survey"], ids=lambda each: each[0]
+    "arguments",
+    [each for each in COMMANDS if each[0] != "survey" and "--against" not in each],
+    ids=lambda each: each[0],
 )
 def test_a_command_runs(arguments, readers_folder, monkeypatch):
     monkeypatch.chdir(readers_folder)
@@ -42,9 +46,11 @@ def test_a_command_runs(arguments, readers_folder, monkeypatch):
     assert main([*arguments, *SMALL, "--set", f"end={end}", *few]) == 0
 
 
-def test_the_readers_equations_are_missed_at_monthly_steps_and_met_with_the_correction():
-    steps_1_and_2 = (FOLDER / "aggregate.md").read_text(encoding="utf-8").split("## 3.")[0]
-    names = {}
-    exec("".join(re.findall(r"```python\n(.*?)```", steps_1_and_2, re.DOTALL)), names)
-    assert names["monthly"].high < 1
-    assert names["corrected"].low < 1 < names["corrected"].high
+def test_what_desolve_wrote_for_granich_agrees_by_the_tutorials_command(tmp_path, monkeypatch):
+    """The fixture is the first rows that the tutorial's R code writes."""
+    (arguments,) = (each for each in COMMANDS if "--against" in each)
+    shutil.copy(ROOT / "tests/fixtures/granich-desolve.csv", tmp_path / "granich.csv")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("hivmix.cli.report.Report.html", lambda *_, **__: "")
+    few = ["--set", "end=1982", "--set", "steps_per_year=12", "--agents", "200000", "--workers", "1"]
+    assert main([*arguments, *few, "--measure", "living_with_hiv", "--measure", "new_infections"]) == 0

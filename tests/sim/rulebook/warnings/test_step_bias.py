@@ -9,6 +9,9 @@ from small_scenarios import assert_near, scenario
 
 import hivmix
 from hivmix.diagnostics import check_network
+from hivmix.rulebook.scenario import spec_of
+from hivmix.rulebook.schedule import ParameterSchedule
+from hivmix.rulebook.warnings.pilot import Pilot
 
 FAST = scenario(
     400_000,
@@ -125,3 +128,16 @@ def test_a_strong_acute_stage_in_partnerships_is_no_cause_for_alarm_at_monthly_s
     """A partner can be infected only once, at any step. Agents' bias here is 3% or less."""
     brief = {"layers.main": {"duration": 1, "max_partners": 3}, "initial_infections.prevalence": 0.02}
     assert warning("simple", end=2008, **brief, **keys) == ""
+
+
+@pytest.mark.parametrize("with_aids", [0, 1])
+def test_stages_get_the_same_estimate_as_the_clocks_that_they_stand_for(with_aids):
+    def estimate(**keys):
+        layers, first = {"all": {"type": "one-off", "beta": 0.48}}, {"prevalence": 0.1}
+        spec = spec_of(hivmix.Scenario(scenario(100_000, layers=layers, initial_infections=first, **keys)))
+        return Pilot(ParameterSchedule(spec), ()).bias_in_infections(12, corrected=False)
+
+    clocks = {"aids": {"type": "exponential", "mean": 10}, "death": {"type": "exponential", "mean": 1}}
+    stages = [{"mean": 10}, {"name": "aids", "mean": 1, "infectiousness": with_aids}]
+    by_clocks = estimate(clocks=clocks, transmission={"aids": with_aids})
+    assert estimate(stages=stages) == pytest.approx(by_clocks, abs=0.005)
