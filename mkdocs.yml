@@ -54,9 +54,9 @@ nav:
       - From EpiModel or Starsim: epimodel-starsim.md
       - Beside tergm: tergm.md
   - Write a scenario: [scenarios.md, migration.md, networks.md, network-structure.md, own-networks.md, natural-history.md, treatment.md, interventions.md]
-  - Run it: [python.md, results.md, explorer.md, speed.md]
+  - Run it: [python.md, results.md, equations.md, explorer.md, speed.md]
   - Run it many times: [ensembles.md, comparisons.md, attribution.md, studies.md, intervention-studies.md]
-  - Use your own data: [your-data.md, your-model.md, spectrum.md, surveys.md, calibration.md, methods.md]
+  - Use your own data: [your-data.md, your-model.md, assumptions.md, spectrum.md, surveys.md, calibration.md, methods.md]
   - Check the papers:
       - validation.md
       - papers/plumley.md

@@ -14,13 +14,13 @@ def save_explanation(found: Explanation, name: str, output: Output) -> None:
         "assumptions": {
             "Relaxed in turn": steps["assumption"],
             "Infections": steps["infections"].round(),
-            "Change": _percents(steps, "change", "+.1%"),
-            "Share of the gap": _percents(steps[["share_of_gap"]], "share_of_gap", ".0%"),
+            "Change": _percents(steps, "change", "+z.1%"),
+            "Share of the gap": _percents(steps[["share_of_gap"]], "share_of_gap", "z.0%"),
         },
         "models": {
             "Model": models["model"],
             "Infections": models["infections"].round(),
-            "Agents' gap": _percents(models, "gap", "+.1%"),
+            "Agents' gap": _percents(models, "gap", "+z.1%"),
             "R0": models["r0"],
             "Growth a year": models["growth_rate"],
             "Verdict": models["verdict"],
@@ -32,7 +32,7 @@ def save_explanation(found: Explanation, name: str, output: Output) -> None:
             "Factor on risk": programme["factor_on_risk"],
             "Prevalence": _percents(programme[["prevalence"]], "prevalence", ".2%"),
             "Averted": _percents(programme, "averted", ".1%"),
-            "Error": _percents(programme[["error"]], "error", "+.0%"),
+            "Error": _percents(programme[["error"]], "error", "+z.0%"),
         }
     tables = {key: pd.DataFrame(columns) for key, columns in shown.items()}
     save_findings(output, f"The agents of {name} and their equations", found, shown=tables)
@@ -44,6 +44,6 @@ def _percents(table: pd.DataFrame, column: str, style: str) -> list[str]:
     return [
         ""
         if pd.isna(value)
-        else format(value, style) + (f" ({low:{style}} to {high:{style}})" if low < high else "")
+        else f"{value:{style}}" + f" ({low:{style}} to {high:{style}})" * bool(low < high)
         for value, low, high in rows
     ]

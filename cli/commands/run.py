@@ -180,7 +180,7 @@ def _report(results: Results, totals: pd.DataFrame, gaps: Gaps, groups: list[str
     return Report(
         title=title_of(spec) or f"Run of {results.scenario.name}",
         finding=_finding(results) + growth + care.sentence + gaps.sentence,
-        note=spelt_out(spec.axes["group"]),
+        note="\n".join(filter(None, [spec.note, spelt_out(spec.axes["group"])])),
         facts=facts | {"Seconds": f"{sum(results.seconds.values()):,.1f}"},
         sections=[*sections, Section("Totals", text="PY are person-years without HIV.", table=totals)],
     )

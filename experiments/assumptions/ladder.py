@@ -26,6 +26,7 @@ PLAIN, ACTIVITY, MIXING, CLOCKS = (
 AGGREGATE, OWN_RULES = "Aggregate model", "Its own steps and rules"
 LASTING, CONCURRENCY, REST = "Lasting partnerships", "Concurrency", "What equations leave out"
 STEP, CHANCE = "The step", "Chance"
+_MONTHLY, _FINE_STEPS = 12, 48
 _MANY_AGENTS, _ENOUGH_AGENTS, _FEWEST_REPLICATES = 200_000, 1_000_000, 5
 
 
@@ -83,11 +84,11 @@ def climb(scenario: Scenario, lab: Lab, tolerance: float) -> Ladder:
     own = lab.run({CHANCE: scenario})[CHANCE]
     many = _with_many_agents(scenario, own.agents)
     with quietly():
-        fine = with_fine_step(
-            many, tolerance, at_least=2 * spec.steps_per_year * spec.half_step_correction or 12
-        )
-        beyond |= lab.run({REST: fine, **({STEP: many} if many is not scenario else {})})
-    beyond |= {STEP: beyond.get(STEP, own), CHANCE: own}
+        finer = min(2 * spec.steps_per_year, _FINE_STEPS) if spec.half_step_correction else _MONTHLY
+        fine = with_fine_step(many, tolerance, at_least=finer)
+        done = {scenario: own}
+        for name, each in ((REST, fine), (STEP, many), (CHANCE, scenario)):
+            beyond[name] = done[each] = done.get(each) or lab.run({name: each})[name]
     return Ladder(within, beyond, _meanings(scenario, fine, own.agents, beyond[REST].agents))
 
 

@@ -45,7 +45,7 @@ def compared(scenario: Scenario, ladder: Ladder, tolerance: float) -> Exhibit:
         f"runs of {agents.agents:,}, {step}. A gap is the agents' mean over the model's figure, less 1. A "
         "model agrees if the 95% intervals of both gaps, in infections over the run and in people living "
         f"with HIV at its end, are within {100 * tolerance:g}%. R0 and the yearly growth rate are for the "
-        "start, with nobody infected and no programme."
+        "start, with nobody infected and no programme, and come from differential equations."
     )
     return Exhibit(name="models", heading="The models", table=pd.DataFrame(rows), text=text)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hivmix.aggregate.choice import chosen
 from hivmix.aggregate.equations.assumptions import OF_MODEL, Assumptions
 from hivmix.aggregate.equations.projection import solve
 from hivmix.errors import InputError
@@ -95,6 +96,8 @@ def estimated(trial: Trial, lab: Lab, done: dict[Scenario, Results]) -> tuple[Ex
         f"{first} on. A fit multiplies the risk of every act by one factor, to give the agents' prevalence "
         f"without the programme at the end of {year}. The error is the estimate over the agents', less 1."
     )
+    if chosen(spec, "aggregate") == "cohort":
+        text += " The cohort model has no programmes, so the aggregate model here is the compartmental one."
     heading = "A programme's effect, once the equations are fitted"
     exhibit = Exhibit(name="programme", heading=heading, table=table, text=text).with_bars(
         table.assign(model=table["model"] + np.where(table["fitted"], ", fitted", "")),

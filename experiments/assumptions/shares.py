@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 
 from hivmix.experiments.assumptions import effects
-from hivmix.experiments.assumptions.ladder import CHANCE, Ladder
+from hivmix.experiments.assumptions.ladder import AGGREGATE, CHANCE, Ladder
 from hivmix.experiments.findings import Exhibit
 from hivmix.results.results import Results
 
 _MOST_GROUPS = 6
+_MOSTLY_CANCELLED = 3  # times the gap
 
 
 def shared_out(ladder: Ladder) -> Exhibit:
     """Return each assumption's effect on infections, and its share of the gap."""
-    parts = []
+    gap = effects.change(ladder.beyond[CHANCE], ladder.beyond[AGGREGATE])
+    is_clear, parts = gap.low * gap.high > 0, []
     for models in filter(None, (ladder.within, ladder.beyond)):
         part = effects.overall(effects.effects(models, _in_turn(models), {})).reset_index(drop=True)
         added, is_within = part["infections"].diff(), models is ladder.within
-        part["share_of_gap"] = 0.0 if is_within else added / (added.sum() or np.nan) + 0.0
+        part["share_of_gap"] = 0.0 if is_within else added / (added.sum() if is_clear else np.nan) + 0.0
         part.loc[0, ["change", "low", "high", "share_of_gap"]] = np.nan
         parts.append(part.assign(in_aggregate=is_within))
     table = pd.concat(parts, ignore_index=True).rename(columns={"scenario": "assumption"})
@@ -28,6 +30,7 @@ def shared_out(ladder: Ladder) -> Exhibit:
         "Each row relaxes one more assumption, and its change is from the row before. The rows after the",
         "aggregate model share out its gap from the agents. It makes none of the assumptions before it,",
         "which show what plainer equations would miss besides.",
+        *["The gap is within Monte Carlo error, so it has no shares."] * (not is_clear),
         *(f"{name}: {ladder.meanings[name]}" for name in table["assumption"] if name in ladder.meanings),
     ]
     heading = "Infections over the run, as each assumption is relaxed"
@@ -56,6 +59,8 @@ def sentence(table: pd.DataFrame) -> str:
     if proved.empty:
         return ""
     name, share = proved.loc[proved["share_of_gap"].abs().idxmax(), ["assumption", "share_of_gap"]]
+    if abs(share) > _MOSTLY_CANCELLED:
+        return " Larger effects than that gap cancel within it."
     return f" The largest part of that gap is {name.lower()}: {share:.0%} of it."
 
 

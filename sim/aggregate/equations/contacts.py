@@ -13,6 +13,8 @@ from hivmix.aggregate.equations.mixing import AgeMixing, contacts_between
 from hivmix.aggregate.equations.programmes import Programmes
 from hivmix.scenario.layers import OneOffLayer
 
+_TRACE = 1e-12
+
 
 @dataclass
 class Way:
@@ -59,6 +61,7 @@ class Contacts:
 
     def refresh(self, people: np.ndarray) -> None:
         """Share out the contacts of these people, by [status, row, kind]."""
+        people = people + _TRACE * people.sum(axis=0)  # or the first to reach a status would meet nobody
         self.rules = rules = self._cells.kept(("layer", self.name), self._make_rules)
         self._place = rules.class_of + len(rules.conduct) * np.arange(people.shape[1])[:, None]
         per_member = 1.0

@@ -9,6 +9,8 @@ import numpy as np
 from hivmix.aggregate.equations.cells import NEGATIVE, Cells, ratio
 from hivmix.aggregate.equations.contacts import Contacts, Way
 from hivmix.aggregate.equations.states import States
+from hivmix.scenario.schema import Spec
+from hivmix.scenario.stages import lines_in
 
 
 class Groups:
@@ -17,11 +19,17 @@ class Groups:
     Attributes:
         of_kind: Each kind's group.
         has: The same, as a matrix of ones by [kind, group].
+        pool: Each group's. Partnerships are held at their number between pools, and not between groups that
+            HIV may sort people into, as a programme's: that would fix how many couples are discordant.
     """
 
     def __init__(self, cells: Cells, axes: Sequence[str]) -> None:
         _, self._example, self.of_kind = np.unique(cells.combined(axes), True, True)
         self.has = np.eye(len(self._example))[self.of_kind]
+        changing = _changed_by_hiv(cells.spec)
+        self.pool = cells.combined(
+            [axis for axis in axes if axis in cells.spec.axes and axis not in changing]
+        )[self._example]
 
     def total(self, weights: np.ndarray, table: np.ndarray) -> np.ndarray:
         """Return weighted sums by [compartment, group]. With `profiles` as weights, they are means."""
@@ -39,6 +47,15 @@ class Groups:
     def moved(self, destination: np.ndarray) -> np.ndarray:
         """Return what each group becomes, given what each kind does."""
         return self.of_kind[destination[self._example]]
+
+
+def _changed_by_hiv(spec: Spec) -> set[str]:
+    """Return the axes on which people may move because they have HIV."""
+    axes = {axis for plan in spec.interventions for axis in plan.to or ()}
+    for move in spec.moves:
+        if any("hiv" in each for part in (move, *lines_in(move.rate)) for each in part.where):
+            axes |= set(move.to)
+    return axes
 
 
 class Members(NamedTuple):

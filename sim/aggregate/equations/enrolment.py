@@ -97,12 +97,17 @@ class Enrolment:
             tally["placed"] += population.total(members)
 
     def _open_to(self, programme: Programme, joins: np.ndarray, places: float) -> np.ndarray:
-        """Return the shares who take these places: first where an age and kind is short of its own."""
+        """Return the shares who take these places: first the newly eligible, and then anyone.
+
+        Unless those passed over are known, the newly eligible are wherever an age and kind is short.
+        """
         people, members = self._population.people * joins, programme.members
         available = people.sum(axis=0) * ~members
         alike = programme.with_standing(OUTSIDE)[:, None] == programme.with_standing(OUTSIDE)
         short = np.maximum((programme.coverage - members) * people.sum(axis=0) @ alike, 0)
         share = np.minimum(ratio(short, available @ alike), 1)
+        if programme.has(PASSED_OVER):
+            share[:] = programme.coverage * self._cells.having(programme.axis, OUTSIDE)
         share *= min(float(ratio(places, (share * available).sum())), 1)
         left = places - (share * available).sum()
         share += (1 - share) * np.clip(ratio(left, ((1 - share) * available).sum()), 0, 1)

@@ -96,47 +96,46 @@ class Infection:
         return float(self.infectiousness.max() * risks.max() / risks.mean())
 
     def seeds(self, shares_by_year: np.ndarray, *, with_aids: bool) -> np.ndarray:
-        """Return the seed infections' shares by [compartment, row, kind], given those by completed years."""
+        """Return the seed infections' shares by [completed years, compartment, row, kind]."""
         times = (np.arange(len(shares_by_year) * _POINTS_A_YEAR) + 0.5) / _POINTS_A_YEAR
-        past = dict(zip(times, np.repeat(shares_by_year, _POINTS_A_YEAR), strict=True))
-        stated = self._cells.spec.cd4.at_start if self._cells.spec.cd4 and not with_aids else None
-        return self.having_lasted(past, with_aids=with_aids, stages=stated)
+        lasted = self._having_lasted(times, with_aids=with_aids)
+        by_year = lasted.reshape(-1, _POINTS_A_YEAR, *lasted.shape[1:]).mean(axis=1)
+        if not with_aids and self._cells.spec.cd4 and (stated := self._cells.spec.cd4.at_start):
+            by_year = np.array([self._in_stated_stages(shares, stated) for shares in by_year])
+        return np.array(
+            [share * self._as_seeded(each) for share, each in zip(shares_by_year, by_year, strict=True)]
+        )
 
-    def having_lasted(
-        self, past: dict[float, float], *, with_aids: bool = False, stages: list[float] | None = None
-    ) -> np.ndarray:
-        """Return shares by [compartment, row, kind] of the untreated, given the shares by years so far."""
+    def after(self, years: float) -> np.ndarray:
+        """Return shares by [compartment, row, kind], of untreated people so long free of AIDS."""
+        return self._as_seeded(self._having_lasted(np.array([max(years, 1e-9)]), with_aids=False)[0])
+
+    def left_by_treatment(self, state: State) -> float:
+        """Return the share of a compartment's infectiousness that ART leaves."""
+        return self._by_load(state) / self._by_load(state._replace(care=State().care))
+
+    def _having_lasted(self, times: np.ndarray, *, with_aids: bool) -> np.ndarray:
+        """Return the shares in each of the undiagnosed compartments, after each of these times."""
         states, shape = self._undiagnosed, self._cells.shape
         first = states.spread(self._beginnings_with_aids() if with_aids else self._beginnings(), shape)
-        is_counted = states.where(lambda state: state.has_aids == with_aids and state != WITHOUT_HIV)[
-            :, None, None
-        ]
         untreated = Transitions(states, self._untreated, shape, FASTEST)
-        times = np.maximum(list(past), 1e-9)
 
         def change(_: float, flat: np.ndarray) -> np.ndarray:
             return untreated.change(flat.reshape(first.shape))[0].ravel()
 
         points = solve_ivp(change, (0, times[-1]), first.ravel(), t_eval=times, rtol=1e-4, atol=1e-7).y
-        shares = np.zeros(first.shape)
-        for point, share in zip(points.T, past.values(), strict=True):
-            lasted = (np.maximum(point.reshape(first.shape), 0) + 1e-30) * is_counted
-            shares += share * lasted / lasted.sum(axis=0)
-        if stages:
-            shares = self._in_stated_stages(shares, stages)
-        shares /= shares.sum(axis=0)
-        return self.states.spread(
-            (
-                (each, share * part)
-                for state, share in zip(states[1:], shares[1:], strict=True)
-                for each, part in self.continuum.on_seeding(state)
-            ),
-            shape,
-        )
+        is_counted = states.where(lambda state: state.has_aids == with_aids and state != WITHOUT_HIV)
+        lasted = (np.maximum(points.T.reshape(-1, *first.shape), 0) + 1e-30) * is_counted[:, None, None]
+        return lasted / lasted.sum(axis=1, keepdims=True)
 
-    def left_by_treatment(self, state: State) -> float:
-        """Return the share of a compartment's infectiousness that ART leaves."""
-        return self._by_load(state) / self._by_load(state._replace(care=State().care))
+    def _as_seeded(self, shares: np.ndarray) -> np.ndarray:
+        """Turn shares of the undiagnosed compartments into shares of them all."""
+        branches = (
+            (each, share * part)
+            for state, share in zip(self._undiagnosed[1:], shares[1:] / shares.sum(axis=0), strict=True)
+            for each, part in self.continuum.on_seeding(state)
+        )
+        return self.states.spread(branches, self._cells.shape)
 
     def _in_stated_stages(self, shares: np.ndarray, stated: list[float]) -> np.ndarray:
         """Share the seed infections among the CD4 stages as stated, whatever their past."""

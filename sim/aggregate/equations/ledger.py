@@ -70,6 +70,8 @@ class Ledger:
         tables["by_route"] = self._rows(year, label).assign(
             route=np.array(spec.routes, object)[route], new_infections=self._by_route[year, route, label]
         )
+        if self._system.cohorts:
+            tables["by_cohort"] = self._system.cohorts.table()
         if self._breakdown:
             tables["breakdown"] = self._breakdown.table(lambda rows: dict(zip(MEASURES, rows.T, strict=True)))
         return tables | ({"coverage": pd.DataFrame(self._coverage)} if self._coverage else {})

@@ -55,7 +55,7 @@ def _arrivals(stream: Stream, cells: Cells, infection: Infection, first: Paramet
 
 def _compartments(given: WithHiv, infection: Infection) -> np.ndarray:
     """Return the shares by [compartment, row, kind] of those who arrive with HIV."""
-    continuum, shares = infection.continuum, infection.having_lasted({given.years_infected: 1.0})
+    continuum, shares = infection.continuum, infection.after(given.years_infected)
 
     def diagnosed(state: State) -> Branches:
         return [] if state.knows else continuum.diagnosed(state)

@@ -130,8 +130,8 @@ def _of_care(spec: Spec) -> Iterator[Omission]:
     yield from _given(treatment, ("care", "treatment"), sickest_first=_LEFT_OUT)
     by_rates = "let the rates say who starts."
     yield from _given(spec.care and spec.care.targets, ("care", "targets"), allocation=by_rates)
-    if spec.awareness and (spec.care or any(plan.tests is not None for plan in spec.interventions)):
-        yield ("awareness",), "count those diagnosed in other ways towards it."
+    if isinstance(spec.awareness, list) and (spec.moves or any(plan.to for plan in spec.interventions)):
+        yield ("awareness",), "diagnose nobody on moving to a group that knows more."
 
 
 def _of_programmes(spec: Spec) -> Iterator[Omission]:
@@ -139,6 +139,8 @@ def _of_programmes(spec: Spec) -> Iterator[Omission]:
         path = "interventions", index
         if plan.reach != "random":
             yield (*path, "reach"), "reach people at random."
+        if plan.type == "art" and spec.care and (plan.dropout or (plan.end and not plan.for_life)):
+            yield path, "take all who leave it off ART, even if they were on it before they joined."
         if plan.to and (plan.dropout or not plan.for_life):
             yield (*path, "to"), "do not undo a move on leaving."
         yield from _given(plan, path, age_gap=_LEFT_OUT)

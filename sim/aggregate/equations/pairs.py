@@ -45,6 +45,10 @@ class Layer:
         )
         self.couples = couples_of(contacts, groups, len(infection.states))
         self.numbers: dict[Couples, np.ndarray] = {}
+        self._alike = {
+            each: [1.0 * np.equal.outer(*[groups.pool[side]] * 2) for side in (each.partners, each.own)]
+            for each in self.couples
+        }
 
     def refresh(self, people: np.ndarray, deaths: np.ndarray, cells: Cells) -> None:
         """Fix the rates for a piece of time, given the people in its middle and their other deaths."""
@@ -118,9 +122,9 @@ class Layer:
             )
         ended = {each: -_all_between(changes, each) for each in self.couples}
         for each, change in changes.items():
-            chances = each.weighted(free)
-            formed = np.maximum(ended[each] + short[each], 0) * self._replaces
-            change += chances * ratio(formed, chances.sum(axis=(1, 3)))[:, None, :, None]
+            chances = each.weighted(free) * each.dissolution[:, None, :, None]
+            formed = np.maximum(self._pooled(each, ended[each] + short[each]), 0)
+            change += chances * ratio(formed, self._pooled(each, chances.sum(axis=(1, 3))))[:, None, :, None]
             change[:, 1, :, 0] = 0
             yield change
 
@@ -158,9 +162,10 @@ class Layer:
                 movers += movers @ changes[each.partners, None]
             self.numbers[each] = numbers + np.tensordot(_paths(each.partners, destination), movers, (0, 0))
 
-    @property
-    def _replaces(self) -> bool:
-        return self.contacts.layer.type != "graph"
+    def _pooled(self, couples: Couples, by_groups: np.ndarray) -> np.ndarray:
+        """Give each two groups the sum over their two pools."""
+        partners, own = self._alike[couples]
+        return partners @ by_groups @ own
 
 
 def _all_between(numbers: dict[Couples, np.ndarray], couples: Couples) -> np.ndarray:

@@ -33,7 +33,9 @@ def axes_of(spec: Spec) -> Axes:
     """Return an axis for each programme, and one for PrEP."""
     axes = {}
     for index, plan in enumerate(spec.interventions):
-        remembers = not plan.top_up or (standings(plan, spec, Strata(spec.axes)) == STILL_ELIGIBLE).any()
+        standing = standings(plan, spec, strata := Strata(spec.axes))
+        is_for_uninfected = (standing[:, strata.having(hiv="negative")] == ELIGIBLE).any()
+        remembers = not plan.top_up or not is_for_uninfected or (standing == STILL_ELIGIBLE).any()
         lapses = not plan.top_up and plan.dropout
         axes[coverage_axis(index)] = (
             OUTSIDE,

@@ -5,10 +5,12 @@ from math import prod
 import numpy as np
 
 from hivmix.aggregate.equations.assumptions import Assumptions
+from hivmix.aggregate.equations.awareness import Awareness
 from hivmix.aggregate.equations.cells import Cells, strata_of
+from hivmix.aggregate.equations.cohorts import OF_COHORTS
 from hivmix.aggregate.equations.contacts import Contacts
 from hivmix.aggregate.equations.demography import Demography
-from hivmix.aggregate.equations.derivatives import Derivatives, Piece
+from hivmix.aggregate.equations.derivatives import FLOWS, Derivatives, Piece
 from hivmix.aggregate.equations.enrolment import Enrolment
 from hivmix.aggregate.equations.infection import Detail, Infection
 from hivmix.aggregate.equations.outside import Outside
@@ -60,11 +62,12 @@ class System:
 
         self.demography = Demography(cells, self.programmes, self.infection)
         self._outside = [Outside(name, cells, self.programmes) for name in spec.outside]
-        self.population = first_people(start, cells, self.infection)
+        self.population, self.cohorts = first_people(start, cells, self.infection)
+        self._awareness = Awareness(cells, continuum, self.population)
         self.targets = Targets(cells, continuum, self.population)
         self.enrolment = Enrolment(cells, self.programmes, continuum, self.population)
         cells.restart(ParametersAt(spec.start + 1 - 0.5 / self.pieces, strata, self.pieces))
-        start_care(self.population, self.targets, self.infection, spec.care)
+        start_care(start, cells, self.population, self._awareness, self.targets, self.infection)
         self._set_time(-1 if spec.burn_in else 0)
         self._connect(assumed)
         self._trend = np.zeros(self.population.people.shape)
@@ -80,15 +83,20 @@ class System:
             if at_new_year:
                 self._have_birthdays()
         self.targets.take_over()
-        self.targets.raise_awareness()
+        self._awareness.raise_to()
         self.enrolment.review(years, has_begun=piece >= 0)
         before = population.people
         self.derivatives.refresh(np.maximum(before + self._trend / 2, 0))
         solved = self.derivatives.solve(before, years, self._tolerance)
         population.people, self._trend = solved.people, solved.people - before
         for rate, destination in self.demography.moves:  # the people have moved already
-            for layer in self.pairs:
-                layer.follow(population.people, -np.expm1(-rate * years), destination, None)
+            for follower in population.followers:
+                follower.follow(population.people, -np.expm1(-rate * years), destination, None)
+        if self.cohorts:
+            events = solved.flows[[FLOWS.index(name) for name in OF_COHORTS]]
+            self.cohorts.advance(
+                piece // self.pieces + 1, years, self.demography.deaths, solved.people, events
+            )
         if (piece + 1) % self.pieces == self.pieces / 2 and not at_new_year:
             self._have_birthdays()
         if self.spec.care:
@@ -140,6 +148,7 @@ class System:
         for layer in self.pairs:
             inside = layer.contacts.rules.inside[self.states.status]
             layer.follow(population.people, 1.0 * (inside & ~inside[:, older]), None, None)
+        self._awareness.follow_birthdays(older)
         ageing = np.eye(len(older))[older].T
         population.people, self._trend = ageing @ population.people, ageing @ self._trend
 

@@ -1,4 +1,4 @@
-"""Meeting the continuum's targets, and the share diagnosed, by moving people at once."""
+"""Meeting the continuum's targets, by moving people at once."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from hivmix.aggregate.equations.cells import UNDIAGNOSED, Cells, ratio
+from hivmix.aggregate.equations.cells import Cells
 from hivmix.aggregate.equations.continuum import Continuum
 from hivmix.aggregate.equations.population import Population
 from hivmix.aggregate.equations.states import LINKED, NEVER_TESTS, ON_ART, UNLINKED, Branches, State
@@ -62,24 +62,6 @@ class Targets:
                         self._race(owner == line, -lacking, partial(self._way_out, name))
             if settle:
                 self._population.change(settle)
-
-    def raise_awareness(self) -> None:
-        """Bring the share who know, at each stage before AIDS, up to `awareness`."""
-        if not self._cells.spec.awareness:
-            return
-        states, people = self._population.states, self._population.people
-        stages = [(state.status > 0, state.has_aids, state.stage, state.phase) for state in states]
-        alike = np.array([[one == other for other in stages] for one in stages], float)
-        unaware = np.tensordot(alike * ~self.within["diagnosed"], people, 1)
-        allowed = (1 - self._cells.values(self._cells.spec.awareness)[UNDIAGNOSED]) * np.tensordot(
-            alike, people, 1
-        )
-        share = ratio(np.maximum(unaware - allowed * (1 + 1e-9), 0), unaware).clip(max=1)
-        share[states.status != UNDIAGNOSED] = 0
-        self._population.move(share, np.arange(people.shape[2]), self._diagnosed)
-
-    def _diagnosed(self, state: State) -> Branches:
-        return self._continuum.diagnosed(state) if state.status == UNDIAGNOSED else []
 
     def _lines(self, given: Cascade, name: str) -> tuple[LinesAt, np.ndarray]:
         """Return how a target's lines stand, and the line that holds for each cell."""

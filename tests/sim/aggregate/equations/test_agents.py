@@ -46,9 +46,18 @@ CASES = {
             "treatment": {"start": 2, "suppression": 0.7, "stop": 0.2, "restart": 0.5},
         },
     },
+    "treatment for half of those who know": {
+        "layers": {"main": STRANGERS},
+        "awareness": {2000: 0.2, 2003: 0.5},
+        "interventions": [{"type": "art", "coverage": 0.5}],
+    },
     "monogamy with programmes": {
         "layers": {"main": MONOGAMY},
         "interventions": [{"type": "condoms", "coverage": 0.3, "start": 2002, "dropout": 0.3}],
+    },
+    "monogamy with a programme for those with HIV": {
+        "layers": {"main": MONOGAMY},
+        "interventions": [{"type": "testing", "where": {"hiv": "undiagnosed"}, "coverage": 0.4}],
     },
     "concurrency": {
         "layers": {"main": MONOGAMY | {"degree": BY_GROUP, "max_partners": 50, "acts": {"act": 20}}}

@@ -16,6 +16,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::hivmix.errors.InputWarning")
 YEARS = np.arange(6)
 DYING = {"stages": [{"mean": 5}]}
 ANYONE = {"anyone": {"among": {}}}
+CAREFUL = {
+    "type": "one-off",
+    "beta": 0.5,
+    "protection": {"use": [{"where": {"hiv": "diagnosed"}, "value": 0.5}]},
+}
 
 
 def strangers(beta=0.5, **keys):
@@ -104,6 +109,18 @@ def test_short_partnerships_are_as_good_as_fresh_partners():
     assert totals(given, "living_with_hiv", "pairs") == pytest.approx(totals(given, "living_with_hiv"), 5e-3)
 
 
+def test_each_years_infections_survive_as_their_own_cohort():
+    seeds = {"count": 100, "years_infected": [0.75, 0.25]}
+    given = scenario(1e6, **DYING, deaths=0.1, outside={"abroad": {"count": 1000}}, initial_infections=seeds)
+    results = hivmix.run(given, model="aggregate")
+    last = results.by_cohort.query("year == 2005").set_index("infection_year")
+    new = [1000 * (1 - exp(-0.3)) / 0.3 * exp(-0.3 * years) for years in (4, 3, 2, 1, 0)]
+    assert last["living_with_hiv"].tolist() == pytest.approx([25 * exp(-1.5), 75 * exp(-1.5), *new], 1e-3)
+    assert last["aids_deaths"].tolist() == pytest.approx((2 * last["other_deaths_with_hiv"]).tolist(), 1e-3)
+    totals = results.counts.query("year == 2005")[last.columns[2:]].sum()
+    assert last[totals.index].sum().tolist() == pytest.approx(totals.tolist(), 1e-4)
+
+
 def test_the_continuum_is_two_waits_in_a_row():
     care = {"testing": {"rate": 0.5}, "treatment": {"start": 1}}
     given = scenario(1000, initial_infections={"prevalence": 1}, care=care)
@@ -135,6 +152,11 @@ def test_a_programme_protects_the_same_people_throughout():
         (strangers(**DYING, deaths=0.05), 2, 0.25),
         (strangers(0.1, **DYING), 0.5, -0.1),
         (strangers(), inf, 0.5),
+        (  # everyone knows, and protects half of their acts
+            strangers(layers={"all": CAREFUL}, awareness=1, **DYING),
+            1.25,
+            0.05,
+        ),
         (strangers(stages=[{"mean": 4, "stages": 2}]), 2, 0.25 * (sqrt(5) - 1)),
         (
             strangers(

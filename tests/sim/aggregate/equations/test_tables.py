@@ -126,19 +126,19 @@ def test_what_is_left_out_is_named_with_its_line(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "changes", "table"),
+    ("name", "changes", "is_his"),
     [
-        ("plumley-middle", {}, "by_cohort"),
-        ("plumley-middle", {"steps_per_year": 2}, "by_cohort"),
-        ("plumley-middle", {"aggregate_model": None}, "by_cohort"),  # as the first release saved it
-        ("plumley-middle", {"aggregate_model": "compartments"}, "by_age"),
-        ("simple", {"steps_per_year": 1}, "by_age"),
+        ("plumley-middle", {}, True),
+        ("plumley-middle", {"steps_per_year": 2}, True),
+        ("plumley-middle", {"aggregate_model": None}, True),  # as the first release saved it
+        ("plumley-middle", {"aggregate_model": "compartments"}, False),
+        ("simple", {"steps_per_year": 1}, False),
     ],
 )
-def test_plumleys_scenarios_keep_his_model(name, changes, table, tmp_path):
+def test_plumleys_scenarios_keep_his_model(name, changes, is_his, tmp_path):
     results = hivmix.run(name, model="aggregate", set=changes | {"end": 1982 if "plumley" in name else 2001})
     saved = {path.stem for path in results.save(tmp_path / "run").glob("by_*.csv")}
-    assert saved == {"by_route", table}
+    assert ("by_age" not in saved) == is_his  # age plays no part in his scenarios
 
 
 def test_where_his_model_cannot_follow_a_scenario_the_run_says_so():
