@@ -13,12 +13,13 @@ from hivmix.aggregate.equations.assumptions import OF_MODEL
 from hivmix.aggregate.equations.cells import ratio
 from hivmix.aggregate.equations.couples import Couples
 from hivmix.aggregate.equations.pairs import Layer
-from hivmix.aggregate.equations.projection import explained
 from hivmix.aggregate.equations.system import System
+from hivmix.aggregate.replicates import explained
 from hivmix.rulebook.scenario import ScenarioLike, possible_cells, spec_of, with_overrides
+from hivmix.scenario.values import OLDEST
 
 _IMMORTAL = 1e-9  # a yearly rate of removal, so that the equations can be solved even if there is no other
-_CLOSE_ENOUGH = 1e-5
+_CLOSE_ENOUGH, _MOST_ROUNDS = 1e-5, 60
 
 
 class EarlyGrowth(NamedTuple):
@@ -64,20 +65,31 @@ def early_growth(scenario: ScenarioLike, *, model: str = "aggregate") -> EarlyGr
     ready = with_overrides(scenario)
     spec = spec_of(ready)
     care = spec.care and spec.care.model_copy(update={"targets": None, "initial": None})
-    spec = spec.model_copy(update={"interventions": [], "prep": None, "burn_in": 0, "care": care})
+    lifetime = {"burn_in": 0, "end": spec.start + OLDEST}  # so that every age has its row
+    spec = spec.model_copy(update={"interventions": [], "prep": None, "care": care, **lifetime})
     with explained(ready):
         generations = _Generations(System(spec, possible_cells(ready), OF_MODEL[model]))
     r0 = generations.multiple(0.0)
-    if r0 < _CLOSE_ENOUGH:
-        return EarlyGrowth(r0, nan)
-    # Secant method on the Euler-Lotka equation. Its reciprocal is nearly a straight line in the rate.
-    (rate, miss), guess = (0.0, 1 / r0 - 1), 0.2
-    for _ in range(30):
-        missed = 1 / generations.multiple(guess) - 1
-        rate, miss, guess = guess, missed, guess - missed * (guess - rate) / (missed - miss or inf)
+    rate = _growth_rate(generations.multiple, r0) if r0 > _CLOSE_ENOUGH else nan
+    return EarlyGrowth(inf if r0 > 1e-3 / _IMMORTAL else r0, rate)
+
+
+def _growth_rate(multiple: Callable[[float], float], r0: float) -> float:
+    """Secant method on the Euler-Lotka equation, multiple(rate) = 1. Its reciprocal is nearly straight."""
+    rate, value, guess = 0.0, r0, 0.2
+    for _ in range(_MOST_ROUNDS):
+        found = multiple(guess)
+        if found <= 0 or (found - value) * (guess - rate) >= 0:  # faster than infections can die out
+            guess = (guess + rate) / 2
+        else:
+            rate, value, guess = (
+                guess,
+                found,
+                guess + (1 - 1 / found) * (guess - rate) / (1 / found - 1 / value),
+            )
         if abs(guess - rate) < 30 * _CLOSE_ENOUGH:
-            break
-    return EarlyGrowth(inf if r0 > 1e-3 / _IMMORTAL else r0, guess)
+            return guess
+    return nan
 
 
 class _Generations:
@@ -148,10 +160,8 @@ class _Generations:
         def meeting(each: Couples) -> np.ndarray:
             return each.affinity[:, 0] * layer.members.ends[0, each.own, None]
 
-        total, alike = (
-            meeting(couples).sum(axis=1),
-            [each for each in layer.couples if each.way == couples.way],
-        )
+        total = meeting(couples).sum(axis=1)
+        alike = [each for each in layer.couples if each.way == couples.way]  # short and long
         ending = couples.dissolution[..., None] + layer.losses[couples.own, :1]
         transmission, parting = (
             ratio((meeting(couples) * rate).sum(axis=1), total) for rate in (couples.transmission, ending)
@@ -180,11 +190,12 @@ class _Generations:
         solve = self._solver(rates, growth_rate)
 
         def discordant(years: np.ndarray, everyone: np.ndarray, here: np.ndarray) -> np.ndarray:
-            at_first = (everyone - (1 - excess) * here)[used], ratio(here, degree)[used]
+            arriving = (
+                (everyone - (1 - excess) * here)[used] + forming * years[used],
+                ratio(here, degree)[used],
+            )
             result = np.zeros(len(years))
-            result[used] = solve(np.column_stack([at_first[0] + forming * years[used], at_first[1]]).ravel())[
-                ::2
-            ]
+            result[used] = solve(np.column_stack(arriving).ravel())[::2]
             return result * share
 
         return discordant

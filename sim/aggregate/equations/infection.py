@@ -6,12 +6,14 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from hivmix.aggregate.equations.assumptions import Assumptions
+from hivmix.aggregate.equations.cd4 import Cd4Course
 from hivmix.aggregate.equations.cells import Cells
+from hivmix.aggregate.equations.clocks import ClockCourse
 from hivmix.aggregate.equations.continuum import Continuum, periods_from, usual
-from hivmix.aggregate.equations.courses import course_of
 from hivmix.aggregate.equations.loads import Loads
 from hivmix.aggregate.equations.programmes import Programmes
 from hivmix.aggregate.equations.states import DEAD, FASTEST, WITHOUT_HIV, Branches, State, States, Transitions
+from hivmix.scenario.bundled_tables import cd4_in
 
 _QUANTILES = (np.arange(12) + 0.5) / 12
 _POINTS_A_YEAR = 4  # at which the past of the seed infections is read
@@ -39,8 +41,12 @@ class Infection:
     ) -> None:
         self._cells, spec, exponential = cells, cells.spec, assumed.exponential_clocks
         self._loads = Loads(spec, has_couples=assumed.has_couples(spec) and detail.set_points)
-        self.course = course_of(
-            cells, self._loads, programmes, exponential=exponential, most_stages=detail.stages
+        self.course: Cd4Course | ClockCourse = (
+            Cd4Course(cells, self._loads, programmes, cd4)
+            if (cd4 := cd4_in(spec))
+            else ClockCourse(
+                cells, self._loads, programmes, exponential=exponential, most_stages=detail.stages
+            )
         )
         self.continuum = Continuum(cells, programmes, parts=detail.art_parts, seeds_know=seeds_know)
 

@@ -1,20 +1,18 @@
 """A layer's rules as tables: who takes part, how much, and what each two classes of people do together."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from hivmix.aggregate.equations.assumptions import Assumptions
 from hivmix.aggregate.equations.cells import DIAGNOSED, Cells, ratio
+from hivmix.aggregate.equations.classes import Classes
+from hivmix.aggregate.equations.conduct import Conduct
 from hivmix.aggregate.equations.programmes import Programmes
-from hivmix.files.network_tables import rows_of
-from hivmix.model.spells import spells_of
+from hivmix.aggregate.equations.requests import graph_of, levelled, request_of
 from hivmix.rulebook.couples import by_couple
 from hivmix.rulebook.mixing import sides_of
 from hivmix.rulebook.partner_weights import weights_of
@@ -22,16 +20,12 @@ from hivmix.scenario.disease import RiskByRole
 from hivmix.scenario.layers import (
     NO_LIMIT,
     GraphLayer,
-    LastingLayer,
     Layer,
     OneOffLayer,
-    Protection,
     is_matrix,
 )
 from hivmix.scenario.pairs import Pair
 from hivmix.scenario.values import selector
-
-_MOST_PARTNERS = 40  # that dilution counts
 
 
 class Couple(NamedTuple):
@@ -74,9 +68,9 @@ def rules_of(
         [cells.mask(side) & cells.mask(layer.where) for side in pair.sides] for pair in layer.couples.values()
     ]
     inside = np.any(sides, axis=(0, 1))
-    wanted, limit, excess = _request(name, layer, cells, people)
+    wanted, limit, excess = request_of(name, layer, cells, people)
     if assumed.equal_activity:
-        wanted = _levelled(wanted * inside, people, cells)
+        wanted = levelled(wanted * inside, people, cells)
     for effects, covered in programmes.acting(name):
         wanted = wanted * np.where(covered & (not isinstance(layer, GraphLayer)), effects.partners, 1)
         if effects.max_partners is not None and not isinstance(layer, OneOffLayer):
@@ -90,7 +84,7 @@ def rules_of(
     first_type, second_type, readiness = _partner_weights(layer, cells, assumed)
     lengths, years = by_couple(getattr(layer, "duration", np.inf), cells.moment, np.inf)
     length_type = cells.labels(lengths.type_of)
-    conduct = _Conduct(name, layer, cells, programmes, wanted * excess)
+    conduct = Conduct(name, layer, cells, programmes, wanted * excess)
 
     features = [
         *chain(*sides),
@@ -98,7 +92,7 @@ def rules_of(
         *(mask for *masks, _ in refusals for mask in masks),
         *conduct.features,
     ]
-    classes = _Classes([*features, first_type, second_type, length_type], inside)
+    classes = Classes([*features, first_type, second_type, length_type], inside)
     unavoided = np.ones((classes.count,) * 2)
     for by, who, share in refusals:
         refuses = np.outer(classes.of(by), classes.of(who))
@@ -126,66 +120,6 @@ def rules_of(
         )[0],
         infectiousness=programmes.factor("infectiousness", name),
     )
-
-
-class _Classes:
-    """The sets of cells that are alike in every feature. All those outside the layer are one."""
-
-    def __init__(self, features: list[np.ndarray], inside: np.ndarray) -> None:
-        self._shape, code = inside.shape, inside.ravel().astype(np.int64)
-        for feature in features:
-            values, digits = np.unique(np.broadcast_to(feature, inside.shape) * inside, return_inverse=True)
-            _, self._example, code = np.unique(code * len(values) + digits.ravel(), True, True)
-        self.class_of, self.count = code.reshape(inside.shape), len(self._example)
-
-    def of(self, table: np.ndarray) -> np.ndarray:
-        """Return by class a table that is the same within each."""
-        return np.broadcast_to(table, self._shape)[np.unravel_index(self._example, self._shape)]
-
-
-def _request(name: str, layer: Layer, cells: Cells, people: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return what each cell wants, its limit, and its `excess`, which for n places is (n - 1) / n."""
-    if isinstance(layer, OneOffLayer):
-        return cells.values(layer.rate), cells.values(np.inf), cells.values(1)
-    if isinstance(layer, GraphLayer):
-        ends, pairs_of_ends, _ = _graph(name, layer.edges, layer.weighted)
-        is_all = cells.spec.agents == "all" or cells.spec.population.nodes is not None
-        agents = people.sum() if is_all else int(cells.spec.agents)
-        return (
-            cells.values(ends / agents),
-            cells.values(NO_LIMIT),
-            cells.values(pairs_of_ends * agents / (ends**2 or 1)),
-        )
-    limit = cells.labels(cells.moment.table(layer.max_partners, NO_LIMIT)) // 1
-    mean, pairs, is_listed = np.zeros((3, len(cells.moment.table(0)), cells.strata.size))
-    for line in layer.degree_shares:
-        shares, chosen = (
-            np.array([cells.number(share) for share in line.value]),
-            cells.strata.mask(line.where),
-        )
-        counts = np.arange(len(shares))
-        mean[chosen], pairs[chosen], is_listed[chosen] = shares @ counts, shares @ (counts * (counts - 1)), 1
-    mean, pairs = cells.table(mean), cells.table(pairs)
-    excess = np.where(cells.table(is_listed) > 0, ratio(pairs, mean**2), ratio(limit - 1, limit))
-    return mean if layer.degree is None else cells.values(layer.degree), limit, excess
-
-
-@lru_cache(maxsize=8)
-def _graph(name: str, edges: str, weighted: bool) -> tuple[int, int, float]:
-    """Return the sums of k and of k (k - 1) over a graph's degrees, and its mean weight."""
-    spells = spells_of(rows_of(edges), name, GraphLayer.model_construct(weighted=weighted, dated=False))
-    weights = {frozenset(ends): terms[0] for ends, terms in zip(*spells, strict=True)}
-    degrees = Counter(chain(*weights)).values()
-    return sum(degrees), sum(k * (k - 1) for k in degrees), float(np.mean([*weights.values()] or 1))
-
-
-def _levelled(wanted: np.ndarray, people: np.ndarray, cells: Cells) -> np.ndarray:
-    """Give everyone who takes part the mean of their sex, but keep what HIV does to it."""
-    taking_part, sex = people * (wanted[0] > 0), cells.levels["sex"]
-    total, count = (
-        np.bincount(sex, each.sum(axis=0), 2)[sex] for each in (taking_part * wanted[0], taking_part)
-    )
-    return np.where((wanted[0] > 0) & (count > 0), ratio(wanted, wanted[0]) * ratio(total, count), wanted)
 
 
 def _levels(axis: str, cells: Cells) -> np.ndarray:
@@ -242,7 +176,7 @@ def _couple(
     if isinstance(layer, OneOffLayer):
         by_role *= number(layer.acts_per_contact or 1) / sum(acts.values())
     elif isinstance(layer, GraphLayer):
-        by_role *= _graph("", layer.edges, layer.weighted)[2]
+        by_role *= graph_of("", layer.edges, layer.weighted)[2]
     by_role = assumed.risk * (by_role if pair.between else np.full(2, by_role.mean()))
     is_symmetric = pair.between is None and not getattr(layer, "one_way", False)
     readiness = (readiness + readiness.T) / 4 if is_symmetric else readiness  # each two are listed twice
@@ -252,74 +186,3 @@ def _couple(
     return Couple(
         sides, weight * np.outer(*sides) * readiness, is_symmetric, (by_role[0], by_role[1]), age_gap
     )
-
-
-class _Conduct:
-    """What two people's habits and programmes do to the risk of their acts, on average."""
-
-    def __init__(
-        self, name: str, layer: Layer, cells: Cells, programmes: Programmes, others: np.ndarray
-    ) -> None:
-        self._layer, self._cells = layer, cells
-        self._protection = given = layer.protection or Protection.model_construct()
-        self._habits = [cells.values(each) for each in (given.always, given.never, given.use)]
-        knows = (np.arange(4) >= DIAGNOSED)[:, None, None]
-        self._tells = cells.values(layer.disclosure.new_partners if layer.disclosure else 0) * knows
-        self._either = [(each.risk, covered) for each, covered in programmes.acting(name) if each.risk != 1]
-        compensation = (
-            cells.spec.prep
-            and layer.route == programmes.compensated_route
-            and cells.spec.prep.risk_compensation
-        )
-        self._use_on_prep = cells.number(compensation.protection) if compensation else 1.0
-        self._on_prep = programmes.provided_with("prep") & (self._use_on_prep != 1)
-        self._others = [np.zeros(1)] * 2  # the mean other partners of someone in a couple, here and elsewhere
-        if dilution := getattr(layer, "dilution", None):
-            elsewhere = [cells.spec.layers[each] for each in dilution.layers if each != name]
-            degrees = [
-                _request("", each, cells, np.ones(1))[0] * cells.mask(each.where)
-                for each in elsewhere
-                if isinstance(each, LastingLayer)
-            ]
-            self._others = [others * (name in (dilution.layers or [name])), sum(degrees, np.zeros(1))]
-        self.features = [
-            *self._habits,
-            self._tells,
-            self._on_prep,
-            *self._others,
-            *(each for _, each in self._either),
-        ]
-
-    def between(self, classes: _Classes) -> np.ndarray:
-        """Return the factor by [class exposed, class of the source]."""
-        number, told = self._cells.number, self._layer.disclosure
-        always, never, use = map(classes.of, self._habits)
-        on_prep = np.logical_or.outer(*[classes.of(self._on_prep)] * 2)
-
-        def unprotected(use: np.ndarray) -> np.ndarray:
-            protected = self._protected(always, never, use) * np.where(on_prep, self._use_on_prep, 1)
-            return 1 - protected * number(self._protection.efficacy)
-
-        factor = unprotected(use)
-        if told:
-            once_told = unprotected(use if told.use is None else np.full(use.shape, number(told.use)))
-            factor += classes.of(self._tells) * (number(told.acts) * once_told - factor)
-        for risk, covered in self._either:
-            factor *= np.where(np.logical_or.outer(*[classes.of(covered)] * 2), risk, 1)
-        if dilution := getattr(self._layer, "dilution", None):  # by the busier partner, with Poisson degrees
-            at_most = stats.poisson.cdf(
-                np.arange(_MOST_PARTNERS), classes.of(self._others[0] + self._others[1])[:, None]
-            )
-            chances = np.diff(at_most[:, None] * at_most, prepend=0)
-            factor *= chances @ np.arange(1.0, _MOST_PARTNERS + 1) ** -number(dilution.power)
-        return factor
-
-    def _protected(self, always: np.ndarray, never: np.ndarray, use: np.ndarray) -> np.ndarray:
-        """Return the share of a couple's acts that are protected. The more careful partner decides."""
-        higher = np.maximum.outer(use, use)
-        if self._protection.habit_of == "couple":
-            certain = np.maximum.outer(always, always)
-            return certain + np.maximum(1 - certain - np.minimum.outer(never, never), 0) * higher
-        usual = np.maximum(1 - always - never, 0)
-        alone = np.outer(usual * use, never)
-        return 1 - np.outer(1 - always, 1 - always) + np.outer(usual, usual) * higher + alone + alone.T

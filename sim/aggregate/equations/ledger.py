@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1e-12  # of the population. A row with less is left out, as a row 
 
 
 class Ledger:
-    """Counts by year, and by any period and traits that the scenario asks for. It begins with the start."""
+    """Counts by year, and by any period and traits that the scenario asks for."""
 
     def __init__(self, system: System) -> None:
         self._system, spec, cells = system, system.spec, system.cells
@@ -27,6 +27,9 @@ class Ledger:
         self._by_age = np.zeros((spec.end - spec.start + 1, len(MEASURES), OLDEST + 1, self._labels.size))
         self._by_route = np.zeros((len(self._by_age), len(spec.routes), self._labels.size))
         self._coverage: list[dict[str, object]] = []
+
+    def begin(self) -> None:
+        """Count the starting state, after any burn-in."""
         self._close_period(0, is_year_end=True)
 
     def count(self, piece: int, solved: Piece, person_years: np.ndarray) -> None:

@@ -1,21 +1,19 @@
 """Plumley's cohort model, run on the same scenario as the agents."""
 
 from collections.abc import Callable
-from time import perf_counter
+from functools import partial
 from typing import Literal, get_args
 
 from hivmix.aggregate.checks import one_of
 from hivmix.aggregate.plumley.cohorts import Cohorts
-from hivmix.results.provenance import as_run, warn_of_not_saved
-from hivmix.results.results import Results, stacked
+from hivmix.aggregate.replicates import Projection, projected
+from hivmix.results.results import Results
 from hivmix.rulebook.scenario import (
+    Scenario,
     ScenarioLike,
-    for_replicate,
     possible_cells,
-    relabelled,
     spec_of,
     with_overrides,
-    with_source_line,
 )
 from hivmix.rulebook.schedule import ParameterSchedule
 from hivmix.rulebook.warnings import warn_of_pitfalls, warn_of_step
@@ -56,37 +54,19 @@ def project(
         10697
     """
     one_of(acts, get_args(Acts), f"acts must be fixed or poisson, not '{acts}'.")
-    ready = relabelled(with_overrides(scenario), model="agents")  # `Results.model` says which ran
-    not_saved = ["the argument acts='poisson'"] if acts == "poisson" else []
-    warn_of_not_saved(ready, given_again=not_saved)
-    if spec_of(ready).replicates > 1 and not spec_of(ready).draws:
-        ready = with_overrides(ready, replicates=1)
-    count = spec_of(ready).replicates
 
-    def one(index: int, replicate: int) -> Results:
-        began, drawn = perf_counter(), for_replicate(ready, replicate)
-        try:
-            _refuse_what_needs_individuals(spec_of(drawn))
-            schedule = ParameterSchedule(spec_of(drawn))
-            cohorts = Cohorts(schedule, poisson_acts=acts == "poisson")
-            if replicate == 0:
-                warn_of_pitfalls(drawn, schedule)
-                warn_of_step(drawn, schedule)
-            steps, started = cohorts.grid.steps, perf_counter()
-            for step in range(steps):
-                cohorts.step()
-                if progress:
-                    progress(index * steps + step + 1, count * steps)
-        except ScenarioError as error:
-            raise with_source_line(drawn, error) from None
-        tables = cohorts.ledger.tables(possible_cells(drawn))
-        for table in tables.values():
-            table.insert(0, "replicate", replicate)
-        seconds = {"setup": started - began, "simulate": perf_counter() - started}
-        used = as_run(ready, [replicate], not_saved)
-        return Results(tables, scenario=used, agents=0, scale=1.0, seconds=seconds, model="aggregate")
+    def begin(drawn: Scenario, is_first: bool) -> Projection:
+        _refuse_what_needs_individuals(spec_of(drawn))
+        schedule = ParameterSchedule(spec_of(drawn))
+        cohorts = Cohorts(schedule, poisson_acts=acts == "poisson")
+        if is_first:
+            warn_of_pitfalls(drawn, schedule)
+            warn_of_step(drawn, schedule)
+        tables = partial(cohorts.ledger.tables, possible_cells(drawn))
+        return Projection(range(cohorts.grid.steps), lambda _: cohorts.step(), tables)
 
-    return stacked(map(one, range(count), spec_of(ready).replicate_numbers()), ready)
+    not_saved = ("the argument acts='poisson'",) * (acts == "poisson")
+    return projected(with_overrides(scenario), begin, not_saved=not_saved, progress=progress)
 
 
 def obstacle(spec: Spec) -> ScenarioError | None:

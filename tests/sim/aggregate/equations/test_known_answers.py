@@ -152,6 +152,7 @@ def test_a_programme_protects_the_same_people_throughout():
         (strangers(**DYING, deaths=0.05), 2, 0.25),
         (strangers(0.1, **DYING), 0.5, -0.1),
         (strangers(), inf, 0.5),
+        (strangers(0.002, stages=[{"mean": 4, "stages": 2}]), 0.008, (0.002 + sqrt(0.004004)) / 2 - 0.5),
         (  # everyone knows, and protects half of their acts
             strangers(layers={"all": CAREFUL}, awareness=1, **DYING),
             1.25,
@@ -198,6 +199,12 @@ def test_under_monogamy_the_pair_equations_grow_at_the_rate_given():
     found = early_growth(given, model="pairs")
     assert found.growth_rate == pytest.approx(np.log(infections[-1] / infections[-2]), abs=1e-3)
     assert found.r0 < early_growth(given).r0 / 2
+
+
+def test_r0_counts_the_ages_that_a_short_run_never_reaches():
+    given = strangers(0.1, population={"size": 1000, "ages": [20, 20]}, end=2001)
+    given["deaths"] = [{"where": {"age": [50, 119]}, "value": 1000}]
+    assert early_growth(given).r0 == pytest.approx(0.1 * 30, 1e-3)
 
 
 def test_with_no_transmission_nothing_grows():
