@@ -80,13 +80,11 @@ def _gaps(table: pd.DataFrame) -> list[str]:
 
 
 def _readable(series: pd.DataFrame) -> pd.DataFrame:
-    gaps = [
-        gap if when else "0 in both" for gap, when in zip(_gaps(series), series["largest_in"], strict=True)
-    ]
+    gaps = [gap if when else "0 in both" for gap, when in zip(_gaps(series), series["largest"], strict=True)]
     first = ["" if pd.isna(year) else str(year) for year in series["first_parts"]]
     return series[["measure", "people", "verdict"]].assign(
         **({"first parts": first} if any(first) else {}),
-        **{"largest gap": gaps, "in": series["largest_in"]},
+        **{"largest gap": gaps, "when": series["largest"]},
     )
 
 

@@ -21,6 +21,7 @@ def save_explanation(found: Explanation, name: str, output: Output) -> None:
             "Model": models["model"],
             "Infections": models["infections"].round(),
             "Agents' gap": _percents(models, "gap", "+z.1%"),
+            "In living with HIV": _percents(models[["gap_in_living"]], "gap_in_living", "+z.1%"),
             "R0": models["r0"],
             "Growth a year": models["growth_rate"],
             "Verdict": models["verdict"],

@@ -183,7 +183,7 @@ def by_series(trial: Trial) -> pd.DataFrame:
                 "people": who(largest) + ", by age" * bool(largest["by_age"]),
                 "verdict": verdict,
                 "first_parts": first["year"] if verdict == DIFFERS else None,
-                "largest_in": when if series in pools_of or verdict == DIFFERS else "",
+                "largest": f"in {when}" if series in pools_of or verdict == DIFFERS else "",
                 **largest[["table", "agents", "gap", "gap_low", "gap_high"]],
             }
         )

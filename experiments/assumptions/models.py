@@ -26,8 +26,8 @@ def compared(scenario: Scenario, ladder: Ladder, tolerance: float) -> Exhibit:
     """
     spec, is_stated = spec_of(scenario), states_step(scenario)
     agents = ladder.beyond[CHANCE if is_stated else REST]
-    ours = _headlines(agents)
-    rows = [dict(zip(_COLUMNS, ["agents", *(each.mean() for each in ours)], strict=False))]
+    ours, whose = _headlines(agents), "agents" if is_stated else "agents at a fine step"
+    rows = [dict(zip(_COLUMNS, [whose, *(each.mean() for each in ours)], strict=False))]
     for name, results in _equations(ladder).items():
         theirs = _headlines(results)
         gaps = [_gap(*both, has_draws=bool(spec.draws)) for both in zip(ours, theirs, strict=True)]
@@ -73,7 +73,7 @@ def sentence(ladder: Ladder, verdict: str, tolerance: float) -> str:
         CANNOT_TELL: f"It takes more replicates to tell if the aggregate model is {within} of the agents.",
     }[verdict]
     if not effects.infections(agents).any():
-        return f"{lead} No agent is infected in any run."
+        return f"{lead} No agent is newly infected in any run."
     gaps = {name: effects.change(results, agents) for name, results in _equations(ladder).items()}
     pairs = f", and the pair equations {gaps['pairs']:+.1%}" if ladder.has_pairs else ""
     return (

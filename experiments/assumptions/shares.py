@@ -1,6 +1,7 @@
 """Sharing out the gap between the aggregate model and the agents among the assumptions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -49,8 +50,10 @@ def by_group(ladder: Ladder, groups: Sequence[str]) -> list[Exhibit]:
     if len(shown) < 2:
         return []
     whom = {f"group {name}": {"group": name} for name in groups if name in shown}
-    table = effects.effects(ladder.beyond, _in_turn(ladder.beyond), whom)
-    return [effects.by_group(table, "The gap in each group", "Each change is from the row before.")]
+    parts = [effects.effects(each, _in_turn(each), whom) for each in (ladder.within, ladder.beyond) if each]
+    text = "Each change is from the row before."
+    exhibit = effects.by_group(pd.concat(parts, ignore_index=True), "The same in each group", text)
+    return [replace(exhibit, table=exhibit.table.rename(columns={"scenario": "assumption"}))]
 
 
 def sentence(table: pd.DataFrame) -> str:

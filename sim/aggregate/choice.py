@@ -30,6 +30,9 @@ def chosen(spec: Spec, model: str) -> str:
 def project(scenario: Scenario, model: str, *, progress: Callable[[int, int], None] | None = None) -> Results:
     """Return the counts that `aggregate` or `pairs` gives."""
     spec = spec_of(scenario)
+    if model == "pairs" and chosen(spec, model) == "spectrum":
+        message = "there are no partnerships for pair equations to follow, so Spectrum's model is used."
+        warn(scenario, [ScenarioError(message, "aggregate_model")])
     if own := _OWN_MODELS.get(chosen(spec, model)):
         return own.project(scenario, progress=progress)
     if model == "aggregate" and spec.aggregate_model == "cohort" and (obstacle := cohorts.obstacle(spec)):

@@ -26,6 +26,7 @@ from hivmix.scenario.values import LARGEST, values_in
 
 _REBOUNDING, _REBOUNDED = range(2)  # the periods since stopping ART
 _SHORT = 0.05  # years. A period no longer than this is not worth dividing
+_AT_ONCE = 1e6  # a yearly rate, by which people with AIDS come first for a target
 _ANY_COUNT = 999  # a threshold for everyone
 
 
@@ -112,14 +113,14 @@ class Continuum:
             yield from _scaled(self.on_arrival(state._replace(care=NEVER_TESTS)), never)
 
     def on_arrival(self, state: State) -> Branches:
-        """Diagnose AIDS at once, unless it has a rate or a target has begun to set the pace."""
+        """Diagnose AIDS at once, unless it has a rate or a target sets the pace."""
         if state.knows or not state.has_aids or self._care.testing.symptoms is not None:
             return [(state, 1.0)]
         targets = self._care.targets
         if not (targets and targets.diagnosed):
             return self.diagnosed(state)
-        is_paced = self._cells.moment.is_after(targets.years_of("diagnosed")[0])
-        return [(state, 1.0 * is_paced), *_scaled(self.diagnosed(state), 1.0 - is_paced)]
+        at_once = self._free_of("diagnosed", state)
+        return [(state, 1.0 - at_once), *_scaled(self.diagnosed(state), at_once)]
 
     def tested(self, state: State) -> Branches:
         """Return where a test takes people."""
@@ -199,7 +200,7 @@ class Continuum:
 
     def rate_of_diagnosis(self, state: State) -> Any:
         """Return the yearly rate of routine tests and of symptoms. Regular ones are half a wait away."""
-        symptoms = self.rate("testing", "symptoms", state) * state.has_aids
+        symptoms = self.rate("testing", "symptoms", state, _AT_ONCE) * state.has_aids
         if state.care == NEVER_TESTS:
             return symptoms
         return (

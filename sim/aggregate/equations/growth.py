@@ -1,6 +1,7 @@
 """R0 and the early growth rate, from the equations when nearly everyone is uninfected."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from math import inf, log, nan
 from typing import NamedTuple
 
@@ -105,14 +106,14 @@ class _Generations:
         system.cells.is_before_birthdays = False
         system.derivatives.refresh(people)
         self._uninfected, self._shape = people[0], (*people.shape[1:], len(people))
-        self._life = self._rates_of_life()
+        self._life, self._rows = self._rates_of_life(), np.indices(self._shape)[0].ravel()
         self._typical = np.ones((1 + len(system.pairs)) * self._uninfected.size)
-        lived = self._solver(self._life, 0.0)(self._beginning(self._uninfected)).sum()
+        lived = _years_lived(self._life, self._rows, 0.0)(self._beginning(self._uninfected)).sum()
         self._partners_die = self._uninfected.sum() / lived
 
     def multiple(self, growth_rate: float) -> float:
         """Return the dominant eigenvalue, with later infections discounted at this rate."""
-        system, live = self._system, self._solver(self._life, growth_rate)
+        system, live = self._system, _years_lived(self._life, self._rows, growth_rate)
         in_couples = [
             (way, layer, each, self._partnerships(layer, each, growth_rate))
             for way, layer in enumerate(system.pairs, 1)
@@ -187,7 +188,7 @@ class _Generations:
                 ]
             )
         )
-        solve = self._solver(rates, growth_rate)
+        solve = _years_lived(rates, self._rows[used].repeat(2), growth_rate)
 
         def discordant(years: np.ndarray, everyone: np.ndarray, here: np.ndarray) -> np.ndarray:
             arriving = (
@@ -224,8 +225,31 @@ class _Generations:
     def _as_people(self, life: np.ndarray) -> np.ndarray:
         return life.reshape(self._shape).transpose(2, 0, 1)
 
-    @staticmethod
-    def _solver(rates: sparse.sparray, growth_rate: float) -> Callable[[np.ndarray], np.ndarray]:
-        """Return what gives the discounted years in each cell. As people only age, little fills in."""
-        matrix = sparse.csc_array(growth_rate * sparse.eye_array(rates.shape[0]) - rates)
-        return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, panel_size=1, relax=1).solve
+
+def _years_lived(
+    rates: sparse.sparray, rows: np.ndarray, growth_rate: float
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return what gives the discounted years lived in each cell, from the people who begin in each.
+
+    People only grow older, so each of the cells' `rows` is solved in turn. Many ages have the same rates.
+    """
+    matrix = sparse.csr_array(growth_rate * sparse.eye_array(rates.shape[0]) - rates)
+    solvers, blocks = {}, []
+    for first, last in pairwise([*np.flatnonzero(np.diff(rows, prepend=-1)), len(rows)]):
+        band = matrix[first:last]
+        own = band[:, first:last]
+        if (key := (own.data.tobytes(), own.indices.tobytes())) not in solvers:
+            solvers[key] = splu(own.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1).solve
+        blocks.append((slice(first, last), solvers[key], band))
+
+    def solve(beginning: np.ndarray) -> np.ndarray:
+        years = np.zeros(len(beginning))
+        for (
+            cells,
+            solver,
+            band,
+        ) in blocks:  # `years` is still 0 in this row, so the band gives those ageing in
+            years[cells] = solver(beginning[cells] - band @ years)
+        return years
+
+    return solve

@@ -122,11 +122,21 @@ class Layer:
             )
         ended = {each: -_all_between(changes, each) for each in self.couples}
         for each, change in changes.items():
-            chances = each.weighted(free) * each.dissolution[:, None, :, None]
-            formed = np.maximum(self._pooled(each, ended[each] + short[each]), 0)
-            change += chances * ratio(formed, self._pooled(each, chances.sum(axis=(1, 3))))[:, None, :, None]
             change[:, 1, :, 0] = 0
-            yield change
+            yield change + self._formed(each, ended[each] + short[each], free)
+
+    def make_up(self, free: np.ndarray) -> None:
+        """Form at once the partnerships that are lacking, as after people have moved or come of age."""
+        for each, lacking in self.shortfall(1.0).items():
+            self.numbers[each] = self.numbers[each] + self._formed(each, lacking, free)
+
+    def _formed(self, couples: Couples, wanted: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Share out so many new partnerships between each two groups, among the `free` ends."""
+        chances = couples.weighted(free) * couples.dissolution[:, None, :, None]
+        total = np.maximum(self._pooled(couples, wanted), 0)
+        formed = chances * ratio(total, self._pooled(couples, chances.sum(axis=(1, 3))))[:, None, :, None]
+        formed[:, 1, :, 0] = 0
+        return formed
 
     def shortfall(self, years: float) -> dict[Couples, np.ndarray]:
         """Return the yearly rate at which partnerships must form, to be as many as expected in so long."""
@@ -225,6 +235,12 @@ class Pairs(list[Layer]):
             for each in layer.couples:
                 layer.numbers[each] = each.expected.copy()
                 layer.numbers[each][:, 1, :, 0] = 0
+
+    def make_up(self, people: np.ndarray) -> None:
+        """Bring every layer up to its partnerships."""
+        numbers = {each: count for layer in self for each, count in layer.numbers.items()}
+        for layer, free in zip(self, self.free_ends(people, numbers), strict=True):
+            layer.make_up(free)
 
     def free_ends(self, people: np.ndarray, numbers: dict[Couples, np.ndarray]) -> list[np.ndarray]:
         """Return how readily the people of each [compartment, group] take new partners in each layer.

@@ -41,8 +41,8 @@ _DETAILS = (
 class System:
     """A scenario's equations, under some assumptions.
 
-    They are solved a *piece* at a time: a month, or a quarter if they are many. Within one, the scenario's
-    values and the pattern of mixing are those of its middle. Birthdays, enrolment and targets fall between.
+    They are solved a *piece* at a time: usually a month, or a quarter if they are many. Within one, the
+    values and the mixing are those of its middle. Birthdays, enrolment and targets fall between.
 
     Attributes:
         pieces: How many there are in a year.
@@ -54,8 +54,9 @@ class System:
         self.cells = cells = Cells(spec, strata, start.people, possible, changes_of(spec, strata))
         self.programmes = Programmes(cells)
         is_large = self._choose_detail(assumed, seeds_know=start.diagnosed_share is not None)
-        needs_months = spec.results_per == "month" or (spec.care and spec.care.targets)
-        self.pieces = 4 if is_large and not needs_months else 12
+        has_targets = bool(spec.care and spec.care.targets)  # those who are due wait for a piece to end
+        needs_months = has_targets or spec.results_per == "month"
+        self.pieces = (12 if needs_months else 4) if is_large else (36 if has_targets else 12)
         self._tolerance, cells.fastest = (3e-3, FASTEST / 4) if is_large else (1e-5, FASTEST)
         self.states, continuum = self.infection.states, self.infection.continuum
         self._check_size(len(self.states) * prod(cells.shape))
@@ -87,6 +88,7 @@ class System:
         self.enrolment.review(years, has_begun=piece >= 0)
         before = population.people
         self.derivatives.refresh(np.maximum(before + self._trend / 2, 0))
+        self.pairs.make_up(before)
         solved = self.derivatives.solve(before, years, self._tolerance)
         population.people, self._trend = solved.people, solved.people - before
         for rate, destination in self.demography.moves:  # the people have moved already

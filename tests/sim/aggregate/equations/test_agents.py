@@ -59,6 +59,14 @@ CASES = {
         "layers": {"main": MONOGAMY},
         "interventions": [{"type": "testing", "where": {"hiv": "undiagnosed"}, "coverage": 0.4}],
     },
+    "monogamy in a layer that people enter and leave": {
+        "layers": {"main": MONOGAMY | {"where": {"group": "low"}, "duration": 5}},
+        "moves": [{"to": {"group": group}, "rate": 0.5} for group in ("low", "high")],
+    },
+    "targets, for which AIDS comes first": {
+        "layers": {"main": STRANGERS},
+        "care": {"targets": {"diagnosed": {2001: 0.4, 2004: 0.6}, "on_art": {2001: 0.5, 2004: 0.8}}},
+    },
     "concurrency": {
         "layers": {"main": MONOGAMY | {"degree": BY_GROUP, "max_partners": 50, "acts": {"act": 20}}}
     },
