@@ -16,6 +16,7 @@ AGGREGATE = [
     "plumley",
     "published",
     "soa",
+    "spectrum",
 ]
 MODULES = [
     "hivmix",

@@ -79,13 +79,13 @@ def estimated(trial: Trial, lab: Lab, done: dict[Scenario, Results]) -> tuple[Ex
         """Return a model's figures at a factor on risk, or at the one that fits."""
         factor = risk or _fitted(trial.base, OF_MODEL[model], year, wanted, lab)
         if np.isnan(factor):
-            return model, True
+            return model, True, *[np.nan] * 5
         assumed = replace(OF_MODEL[model], risk=factor)
         with quietly():
             without = solve(trial.base, assumed, progress=lab.progress)
         having = solve(trial.variant, assumed, progress=lab.progress)
         share = -Estimate.change(_infections(having, first), _infections(without, first)).mean
-        return model, not risk, factor, _prevalence(without, year), share
+        return model, not risk, factor, _prevalence(without, year), share, np.nan, np.nan
 
     rows = [("agents", False, 1.0, wanted, *averted), row("aggregate", 1.0), row("aggregate", None)]
     rows += [row("pairs", None)] if OF_MODEL["pairs"].has_couples(spec) else []

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import UNDIAGNOSED, Cells, ratio
+from hivmix.aggregate.equations.cells import UNDIAGNOSED, Cells
 from hivmix.aggregate.equations.continuum import Continuum
 from hivmix.aggregate.equations.population import Population
 from hivmix.aggregate.equations.states import Branches, State
+from hivmix.aggregate.plumley.grid import ratio
 
 
 class Awareness:

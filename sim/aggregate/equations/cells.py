@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.rulebook.moment import Cache, Made, ParametersAt
 from hivmix.rulebook.person_types import PersonTypes
 from hivmix.rulebook.strata import Strata
@@ -17,14 +18,10 @@ from hivmix.scenario.stages import lines_in
 from hivmix.scenario.values import EVERYONE, OLDEST, STATUSES, Axes, Selector
 
 NEGATIVE, UNDIAGNOSED, DIAGNOSED, AIDS = range(len(STATUSES))
+KNOWS = (np.arange(len(STATUSES)) >= DIAGNOSED)[:, None, None]  # by [status, row, kind]
 _HOPELESS = 12.0  # a cumulative hazard
 # A change of kind: who may make it, as a mask by [age, stratum], and the levels that they take.
 Change = tuple[np.ndarray, Mapping[str, str]]
-
-
-def ratio(top: Any, bottom: Any) -> np.ndarray:
-    """Divide, giving 0 where there is nobody to divide by."""
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 1e-200)
 
 
 def strata_of(spec: Spec, programmes: Axes) -> Strata:

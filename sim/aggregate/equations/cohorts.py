@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from hivmix.aggregate.equations.cells import Cells, ratio
+from hivmix.aggregate.equations.cells import Cells
 from hivmix.aggregate.equations.infection import Infection
 from hivmix.aggregate.equations.states import Transitions
-from hivmix.aggregate.plumley.grid import mentions_age
+from hivmix.aggregate.plumley.grid import mentions_age, ratio
 from hivmix.scenario.bundled_tables import cd4_in, treatment_in
 from hivmix.scenario.schema import Spec
 

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import stats
 
-from hivmix.aggregate.equations.cells import DIAGNOSED, Cells
+from hivmix.aggregate.equations.cells import KNOWS, Cells
 from hivmix.aggregate.equations.classes import Classes
 from hivmix.aggregate.equations.programmes import Programmes
 from hivmix.aggregate.equations.requests import request_of
+from hivmix.rulebook.layers import compensated_route
 from hivmix.scenario.layers import (
     LastingLayer,
     Layer,
@@ -25,12 +26,11 @@ class Conduct:
         self._layer, self._cells = layer, cells
         self._protection = given = layer.protection or Protection.model_construct()
         self._habits = [cells.values(each) for each in (given.always, given.never, given.use)]
-        knows = (np.arange(4) >= DIAGNOSED)[:, None, None]
-        self._tells = cells.values(layer.disclosure.new_partners if layer.disclosure else 0) * knows
+        self._tells = cells.values(layer.disclosure.new_partners if layer.disclosure else 0) * KNOWS
         self._either = [(each.risk, covered) for each, covered in programmes.acting(name) if each.risk != 1]
         compensation = (
             cells.spec.prep
-            and layer.route == programmes.compensated_route
+            and layer.route == compensated_route(cells.spec)
             and cells.spec.prep.risk_compensation
         )
         self._use_on_prep = cells.number(compensation.protection) if compensation else 1.0

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from hivmix.aggregate.equations.assumptions import Assumptions
-from hivmix.aggregate.equations.cells import NEGATIVE, Cells, ratio
+from hivmix.aggregate.equations.cells import NEGATIVE, Cells
 from hivmix.aggregate.equations.layers import Rules, rules_of
 from hivmix.aggregate.equations.mixing import AgeMixing, contacts_between
 from hivmix.aggregate.equations.programmes import Programmes
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.scenario.layers import OneOffLayer
 
 _TRACE = 1e-12

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import Cells, ratio
+from hivmix.aggregate.equations.cells import Cells
 from hivmix.aggregate.equations.programmes import Programmes
 from hivmix.aggregate.equations.states import (
     FASTEST,
@@ -19,6 +19,7 @@ from hivmix.aggregate.equations.states import (
     Branches,
     State,
 )
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.scenario.bundled_tables import cd4_in, treatment_in
 from hivmix.scenario.care import Care
 from hivmix.scenario.stages import lines_in

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import NEGATIVE, Cells, ratio
+from hivmix.aggregate.equations.cells import NEGATIVE, Cells
 from hivmix.aggregate.equations.contacts import Contacts, Way
 from hivmix.aggregate.equations.states import States
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.scenario.schema import Spec
 from hivmix.scenario.stages import lines_in
 

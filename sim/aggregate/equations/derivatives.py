@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import RK45
 
-from hivmix.aggregate.equations.cells import Cells, ratio
+from hivmix.aggregate.equations.cells import Cells
 from hivmix.aggregate.equations.contacts import Contacts
 from hivmix.aggregate.equations.couples import Couples
 from hivmix.aggregate.equations.demography import Demography
@@ -14,6 +14,7 @@ from hivmix.aggregate.equations.infection import Infection
 from hivmix.aggregate.equations.outside import Outside
 from hivmix.aggregate.equations.pairs import Pairs
 from hivmix.aggregate.equations.states import EVENTS, FASTEST, WITHOUT_HIV, events_between
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.results.census import OF_MIGRATION
 from hivmix.rulebook.effects import BIRTH
 from hivmix.scenario.values import ScenarioError

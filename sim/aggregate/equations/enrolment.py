@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import NEGATIVE, Cells, ratio
+from hivmix.aggregate.equations.cells import NEGATIVE, Cells
 from hivmix.aggregate.equations.continuum import Continuum
 from hivmix.aggregate.equations.population import Population
 from hivmix.aggregate.equations.programmes import (
@@ -19,6 +19,7 @@ from hivmix.aggregate.equations.programmes import (
     offered_prep,
 )
 from hivmix.aggregate.equations.states import ON_ART, Branches, State
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.interventions.eligibility import must_know
 
 

@@ -11,10 +11,10 @@ from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from hivmix.aggregate.checks import one_of
 from hivmix.aggregate.equations.assumptions import OF_MODEL
-from hivmix.aggregate.equations.cells import ratio
 from hivmix.aggregate.equations.couples import Couples
 from hivmix.aggregate.equations.pairs import Layer
 from hivmix.aggregate.equations.system import System
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.aggregate.replicates import explained
 from hivmix.rulebook.scenario import ScenarioLike, possible_cells, spec_of, with_overrides
 from hivmix.scenario.values import OLDEST

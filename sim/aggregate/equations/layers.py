@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivmix.aggregate.equations.assumptions import Assumptions
-from hivmix.aggregate.equations.cells import DIAGNOSED, Cells, ratio
+from hivmix.aggregate.equations.cells import KNOWS, Cells
 from hivmix.aggregate.equations.classes import Classes
 from hivmix.aggregate.equations.conduct import Conduct
 from hivmix.aggregate.equations.programmes import Programmes
 from hivmix.aggregate.equations.requests import graph_of, levelled, request_of
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.rulebook.couples import by_couple
 from hivmix.rulebook.mixing import sides_of
 from hivmix.rulebook.partner_weights import weights_of
@@ -142,12 +143,11 @@ def _refusals(
     """Give who avoids whom, and how much."""
     for each in getattr(layer, "avoid", ()):
         yield cells.mask(each.by), cells.mask(each.who), cells.number(each.share)
-    knows = (np.arange(4) >= DIAGNOSED)[:, None, None]
     for effects, covered in () if isinstance(layer, GraphLayer) else programmes.acting(name):
         if effects.avoidance:
             yield covered, cells.mask(selector(effects.avoid, cells.strata.axes)), effects.avoidance
         if effects.serosorting:
-            yield from ((covered & own, ~own, effects.serosorting) for own in (knows, ~knows))
+            yield from ((covered & own, ~own, effects.serosorting) for own in (KNOWS, ~KNOWS))
 
 
 def _partner_weights(layer: Layer, cells: Cells, assumed: Assumptions) -> tuple[np.ndarray, ...]:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import NEGATIVE, Cells, ratio
+from hivmix.aggregate.equations.cells import NEGATIVE, Cells
 from hivmix.aggregate.equations.infection import Infection
 from hivmix.aggregate.equations.states import Branches, State, Transitions
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.rulebook.demography import arrival_mix
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.scenario.migration import Stream, WithHiv

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import ratio
 from hivmix.aggregate.equations.layers import Rules
+from hivmix.aggregate.plumley.grid import ratio
 
 _ROUNDS, _CLOSE_ENOUGH = 50, 1e-5
 _STEEPEST_TILT = 0.5  # in standard deviations of the ages

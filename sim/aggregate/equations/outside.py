@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import NEGATIVE, Cells, ratio
+from hivmix.aggregate.equations.cells import NEGATIVE, Cells
 from hivmix.aggregate.equations.programmes import Programmes
 from hivmix.aggregate.equations.states import FASTEST
+from hivmix.aggregate.plumley.grid import ratio
 
 
 class Outside:

@@ -9,11 +9,12 @@ from math import prod
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import NEGATIVE, Cells, ratio
+from hivmix.aggregate.equations.cells import NEGATIVE, Cells
 from hivmix.aggregate.equations.contacts import Contacts
 from hivmix.aggregate.equations.couples import Couples, Groups, Members, couples_of, members_of
 from hivmix.aggregate.equations.infection import Infection
 from hivmix.aggregate.equations.states import FASTEST, Transitions
+from hivmix.aggregate.plumley.grid import ratio
 
 _FULLEST = 0.98  # of people's places. With none free, partners could not change
 _FULLEST_IF_SERIAL = 0.9

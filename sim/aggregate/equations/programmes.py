@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import DIAGNOSED, NEGATIVE, Cells, Change
+from hivmix.aggregate.equations.cells import KNOWS, NEGATIVE, Cells, Change
 from hivmix.interventions.eligibility import ELIGIBLE, INELIGIBLE, STILL_ELIGIBLE, graphs_for, standing_of
 from hivmix.interventions.specs import effects_of, named_interventions, phases_of
 from hivmix.rulebook.effects import Effects, coverage_axis, routes_reached
+from hivmix.rulebook.layers import compensated_route
 from hivmix.rulebook.mixing import roles_in
 from hivmix.rulebook.moment import ParametersAt
 from hivmix.rulebook.strata import Strata
@@ -121,7 +122,6 @@ class Programmes(list[Programme]):
         plans = enumerate(named_interventions(cells.spec).items())
         super().__init__(Programme(name, plan, coverage_axis(index), cells) for index, (name, plan) in plans)
         self._cells = cells
-        self._knows = (np.arange(4) >= DIAGNOSED)[:, None, None]
         self._nobody = np.zeros((4, 1, cells.shape[1]), bool)
 
     def acting(self, route: str | None = None) -> list[tuple[Effects, np.ndarray]]:
@@ -148,8 +148,8 @@ class Programmes(list[Programme]):
         for each in self:
             given |= each.members & (each.plan.type == drugs)
         if drugs == "art":
-            return given & self._knows
-        return (given | (self._cells.having(PREP, MEMBER) if self._cells.spec.prep else False)) & ~self._knows
+            return given & KNOWS
+        return (given | (self._cells.having(PREP, MEMBER) if self._cells.spec.prep else False)) & ~KNOWS
 
     def tests(self) -> Any:
         """Return the yearly rate at which programmes and PrEP test those who do not know of their HIV."""
@@ -189,20 +189,17 @@ class Programmes(list[Programme]):
         cells, prep = self._cells, self._cells.spec.prep
         for each in self:
             for effects, waits in phases_of(each.plan, cells.spec, cells.moment):
-                yield effects, each.members & (self._knows | (not waits))
+                yield effects, each.members & (KNOWS | (not waits))
         if prep:
             users = self.provided_with("prep")
             yield Effects(routes=prep.routes, susceptibility=1 - self._prep_efficacy(prep)), users
             if prep.risk_compensation:
                 yield (
-                    Effects(routes=[self.compensated_route], risk=cells.number(prep.risk_compensation.acts)),
+                    Effects(
+                        routes=[compensated_route(cells.spec)], risk=cells.number(prep.risk_compensation.acts)
+                    ),
                     users,
                 )
-
-    @property
-    def compensated_route(self) -> str:
-        """The route on which users of PrEP take more risks."""
-        return "sex" if any(layer.route == "sex" for layer in self._cells.spec.layers.values()) else "needle"
 
     def _long_acting(self) -> float:
         """Return the share of users who have the long-acting form."""

@@ -6,7 +6,8 @@ from itertools import chain
 
 import numpy as np
 
-from hivmix.aggregate.equations.cells import Cells, ratio
+from hivmix.aggregate.equations.cells import Cells
+from hivmix.aggregate.plumley.grid import ratio
 from hivmix.files.network_tables import rows_of
 from hivmix.model.spells import spells_of
 from hivmix.scenario.layers import (
